@@ -1,0 +1,39 @@
+//! Naanf_AKMA_Context_Remove (TS 29.535 4.2.2.4, TS 33.535 6.6).
+
+use std::sync::Arc;
+
+use kedge_cluster::{Command, Nf, Turn};
+use kedge_keys::Supi;
+use kedge_sbi::{Answer, Cause, Problem, Request, Response};
+use serde::{Deserialize, Serialize};
+
+use crate::Aanf;
+
+#[derive(Deserialize)]
+struct CtxRemove {
+    supi: Supi,
+}
+
+pub(crate) async fn remove(aanf: Arc<Nf<Aanf>>, request: Request) -> Answer {
+    let CtxRemove { supi } = request.json()?;
+    let ue = aanf.store().name_of(supi.as_str());
+    if let Some(redirect) = aanf.to_other_member(&request, Some(ue), aanf.redirects()) {
+        return Ok(redirect);
+    }
+    let removed = aanf.ask(ue, Remove {}, request.deadline).await;
+    aanf.or_in_other_sets(&request, removed.map(|()| Response::no_content())).await
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Remove {}
+
+impl Command for Remove {
+    type Role = Aanf;
+    type Reply = ();
+    const NAME: &'static str = "aanf.remove";
+
+    fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
+        let removed = turn.context.retire_key(false, turn.now);
+        removed.map(drop).ok_or(Cause::AkmaContextNotFound.because("this UE has no AKMA context"))
+    }
+}

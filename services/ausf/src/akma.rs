@@ -1,0 +1,54 @@
+//! Deriving the AKMA key after primary authentication (TS 33.535 6.1).
+
+use kedge_cluster::{Nf, Turn};
+use kedge_keys::{AKid, KAkma, Supi};
+use kedge_sbi::{Deadline, NfType, Problem, Request, header};
+use serde::Serialize;
+
+use crate::{
+    Ausf,
+    context::{AnchorKey, Job, SecurityContext},
+};
+
+/// One slot, so that only the latest key is ever delivered.
+const SLOT: &str = "akma";
+
+/// Step 3.
+pub(crate) fn derive_anchor_key(ausf: &Ausf, turn: &mut Turn<Ausf>, supi: &Supi, security: &SecurityContext) {
+    let rid = security.routing_indicator.clone().unwrap_or_default();
+    let key = AnchorKey {
+        a_kid: AKid::new(&rid, &security.k_ausf.a_tid(supi), ausf.config.a_tid_encoding, supi, &ausf.home),
+        k_akma: security.k_ausf.k_akma(supi),
+        authenticated: security.established,
+    };
+    turn.follow_up(SLOT, Job::RegisterAnchorKey(supi.clone(), key));
+}
+
+/// A key that has not reached the AAnF yet belongs to a K_AUSF that the UE no longer has.
+pub(crate) fn withdraw_anchor_key(turn: &mut Turn<Ausf>) {
+    turn.cancel(SLOT);
+}
+
+#[derive(Serialize)]
+struct AkmaKeyInfo<'a> {
+    supi: &'a Supi,
+    #[serde(rename = "aKId")]
+    a_kid: &'a AKid,
+    #[serde(rename = "kAkma")]
+    k_akma: &'a KAkma,
+}
+
+/// Steps 4 and 5.
+pub(crate) async fn register(
+    ausf: &Nf<Ausf>,
+    supi: &Supi,
+    key: &AnchorKey,
+    deadline: Deadline,
+) -> Result<(), Problem> {
+    let aanf = ausf.target_for(NfType::Aanf, key.a_kid.routing_indicator().as_ref());
+    let info = AkmaKeyInfo { supi, a_kid: &key.a_kid, k_akma: &key.k_akma };
+    let request = Request::post("/naanf-akma/v1/register-anchorkey", &info, deadline)
+        .with_header(header::AUTHENTICATED_AT, key.authenticated);
+    let response = ausf.consumer().call(&aanf, request).await?;
+    response.settled(NfType::Aanf, "an anchor key").map(drop)
+}

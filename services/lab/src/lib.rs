@@ -1,0 +1,23 @@
+//! A simulated phone and 5G core around Kedge, for the demo, the tests and the load generator.
+//!
+//! The peers write and read their messages themselves and share no message type with Kedge. Every
+//! key of a lab subscriber follows from its SUPI, so none of this protects anything.
+
+mod af;
+mod amf;
+mod caller;
+mod cli;
+mod demo;
+mod narrator;
+pub mod rig;
+pub mod sim;
+mod udm;
+mod ue;
+
+pub use af::{Af, ApplicationKey};
+pub use amf::{Amf, Challenge, Registration};
+pub use caller::{Caller, Failure};
+pub use cli::main;
+pub use narrator::Narrator;
+pub use udm::{Udm, UdmConfig};
+pub use ue::Ue;

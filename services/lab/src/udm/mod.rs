@@ -1,0 +1,88 @@
+//! A UDM. It knows every NAI, and every IMSI of its network whose MSIN does not start with 9.
+
+mod ueau;
+
+use std::{collections::HashMap, sync::Arc};
+
+use kedge_keys::{Plmn, RoutingIndicator, Supi, SupiOrSuci};
+use kedge_sbi::{Api, Cause, Method, Problem, Router};
+use parking_lot::Mutex;
+
+use crate::{
+    Narrator,
+    sim::{self, SuciFault},
+};
+
+pub struct UdmConfig {
+    pub home: Plmn,
+    /// Whether it sets `akmaInd`, which the UDMs of Open5GS and free5GC never do.
+    pub akma: bool,
+    pub narrator: Narrator,
+}
+
+impl Default for UdmConfig {
+    fn default() -> Self {
+        Self { home: Plmn::test_network(), akma: true, narrator: Narrator::default() }
+    }
+}
+
+pub struct Udm {
+    config: UdmConfig,
+    subscribers: Mutex<HashMap<Supi, Subscriber>>,
+}
+
+#[derive(Default)]
+struct Subscriber {
+    sqn: u64,
+    /// The lab provisions no USIMs, so it takes their word for this.
+    routing_indicator: RoutingIndicator,
+}
+
+impl Udm {
+    pub fn new(config: UdmConfig) -> Arc<Self> {
+        Arc::new(Self { config, subscribers: Mutex::default() })
+    }
+
+    pub fn router(self: &Arc<Self>) -> Router {
+        Router::default().with(
+            Api::new("/nudm-ueau/v1", self)
+                .on(
+                    Method::POST,
+                    "/{supiOrSuci}/security-information/generate-auth-data",
+                    ueau::generate_auth_data,
+                )
+                .on(Method::POST, "/{supi}/auth-events", ueau::confirm_auth)
+                .on(Method::PUT, "/{supi}/auth-events/{authEventId}", ueau::delete_auth),
+        )
+    }
+
+    /// The SIDF.
+    fn identify(&self, identity: &SupiOrSuci) -> Result<Supi, Problem> {
+        let supi = match identity {
+            SupiOrSuci::Supi(supi) => supi.clone(),
+            SupiOrSuci::Suci(suci) => sim::deconceal(suci.as_str()).map_err(|fault| match fault {
+                SuciFault::UnsupportedScheme => {
+                    Cause::UnsupportedProtectionScheme.because("the lab has schemes 0, 1 and 2")
+                }
+                SuciFault::UnknownKey => {
+                    Cause::InvalidHnPublicKeyIdentifier.because("the lab's key id is the scheme's number")
+                }
+                SuciFault::InvalidOutput => Cause::InvalidSchemeOutput.because("the SUCI does not decrypt"),
+            })?,
+        };
+        let Plmn { mcc, mnc } = &self.config.home;
+        let is_ours = |imsi: &str| {
+            imsi.strip_prefix(mcc.as_str())
+                .and_then(|rest| rest.strip_prefix(mnc.as_str()))
+                .is_some_and(|msin| !msin.starts_with('9'))
+        };
+        match supi.as_str().strip_prefix("imsi-").is_none_or(is_ours) {
+            true => Ok(supi),
+            false => Err(Cause::UserNotFound.because("no such subscriber")),
+        }
+    }
+
+    fn with_subscriber<T>(&self, supi: &Supi, change: impl FnOnce(&mut Subscriber) -> T) -> T {
+        change(self.subscribers.lock().entry(supi.clone()).or_default())
+    }
+}

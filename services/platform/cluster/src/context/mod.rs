@@ -1,0 +1,15 @@
+//! A UE's context: the record and the rules for changing it, and the actor that applies them.
+
+mod actor;
+mod record;
+mod rehearsal;
+mod residents;
+mod stored;
+mod turn;
+
+pub(crate) use self::{
+    actor::Taken,
+    record::{Issue, Record, Work},
+    residents::Residents,
+};
+pub use self::{rehearsal::Rehearsal, turn::Turn};

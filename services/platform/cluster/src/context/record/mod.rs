@@ -1,0 +1,211 @@
+//! The record of one role and UE, and how commands and finished work change it. No I/O.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use kedge_sbi::{Cause, DateTime, Problem};
+use kedge_store::{Name, Version};
+
+use super::Turn;
+use crate::{Command, Role, stored::wiped};
+
+/// No member starts a command that is older than this.
+const COMMAND_LIFE: Duration = Duration::from_secs(10);
+
+/// A command's life, and five seconds for clocks that differ.
+const RECEIPT_LIFE: Duration = Duration::from_secs(15);
+const MAX_RECEIPTS: usize = 32;
+
+/// How long a job that has been started is left alone. If its member dies, it is due again then.
+const CLAIM: Duration = Duration::from_secs(5);
+const FIRST_RETRY: Duration = Duration::from_millis(500);
+const SLOWEST_RETRY: Duration = Duration::from_secs(30);
+
+pub(crate) struct Record<R: Role> {
+    pub(super) context: R::Context,
+    pub(super) work: Vec<Work<R::Job>>,
+    pub(super) aliases: Vec<(Name, Version)>,
+    pub(super) receipts: Vec<Receipt>,
+    pub(super) receipts_lost_through: DateTime,
+    /// To be written before the record. Not stored, like the next field.
+    pub(super) new_aliases: Vec<String>,
+    /// Asks for a write although nothing has changed.
+    pub(super) rewrite: bool,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Work<J> {
+    pub(super) id: u64,
+    pub(super) slot: String,
+    pub job: J,
+    pub(super) due: DateTime,
+    pub(super) give_up: DateTime,
+    pub attempts: u32,
+}
+
+/// What makes two arrivals of a command the same command.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Issue {
+    pub id: u64,
+    pub time: DateTime,
+    /// Whether it has been sent to another member, which may yet run it.
+    pub travelled: bool,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Receipt {
+    pub issue: Issue,
+    pub reply: Bytes,
+}
+
+impl<R: Role> Record<R> {
+    pub(super) fn turn(&mut self, now: DateTime) -> Turn<'_, R> {
+        Turn { context: &mut self.context, now, work: &mut self.work, new_aliases: &mut self.new_aliases }
+    }
+
+    pub(super) fn expire(&mut self, role: &R, now: DateTime) {
+        self.receipts.retain(|receipt| receipt.issue.time + RECEIPT_LIFE > now);
+        role.expire(&mut self.turn(now));
+    }
+
+    /// Applies a command, unless it has been applied before.
+    pub(crate) fn apply<C: Command<Role = R>>(
+        &mut self,
+        role: &R,
+        command: &C,
+        issue: Issue,
+        now: DateTime,
+    ) -> Result<C::Reply, Problem> {
+        let unreadable = |_| Cause::SystemFailure.because("the receipt of a command is unreadable");
+        if let Some(receipt) = self.receipts.iter().find(|receipt| receipt.issue.id == issue.id) {
+            return serde_json::from_slice(&receipt.reply).map_err(unreadable);
+        }
+        if now > issue.time + COMMAND_LIFE {
+            return Err(
+                Cause::TimedOutRequest.because("the command is too old, or the members' clocks differ")
+            );
+        }
+        if !C::REPEATABLE && issue.time <= self.receipts_lost_through {
+            return Err(Cause::NfCongestion.because("too many changes to this UE at once"));
+        }
+
+        let mut draft = self.clone();
+        let reply = command.decide(role, &mut draft.turn(now))?;
+        if !C::REPEATABLE && draft.differs_from(self) {
+            draft.keep(Receipt { issue, reply: wiped(serde_json::to_vec(&reply).map_err(unreadable)?) });
+        }
+        *self = draft;
+        Ok(reply)
+    }
+
+    fn keep(&mut self, receipt: Receipt) {
+        if self.receipts.len() == MAX_RECEIPTS {
+            let lost = self.receipts.remove(0);
+            self.receipts_lost_through = self.receipts_lost_through.max(lost.issue.time);
+        }
+        self.receipts.push(receipt);
+    }
+
+    /// Once its write is confirmed, a command that never left this member cannot come again.
+    pub(super) fn drop_local_receipts(&mut self) {
+        self.receipts.retain(|receipt| receipt.issue.travelled);
+    }
+
+    /// Takes on the work that is due.
+    pub(super) fn claim_work(&mut self, now: DateTime) -> Vec<Work<R::Job>> {
+        let due = self.work.iter_mut().filter(|work| work.due <= now);
+        due.map(|work| {
+            work.due = now + CLAIM;
+            work.attempts = work.attempts.saturating_add(1);
+            work.clone()
+        })
+        .collect()
+    }
+
+    /// Records how a try ended: with an outcome, or without one and so in need of another.
+    pub(crate) fn settle(
+        &mut self,
+        role: &R,
+        tried: &Work<R::Job>,
+        outcome: Option<&R::Outcome>,
+        now: DateTime,
+    ) {
+        let is_tried = |work: &Work<R::Job>| work.id == tried.id && work.slot == tried.slot;
+        if outcome.is_some() || tried.is_given_up(now) {
+            self.work.retain(|work| !is_tried(work));
+            role.settle(&mut self.turn(now), &tried.job, outcome);
+        } else if let Some(work) = self.work.iter_mut().find(|work| is_tried(work)) {
+            work.due = now + work.backoff();
+        }
+    }
+
+    /// The turn of a record that the due index named. Expiry and claiming happen in every turn,
+    /// so all that is left is to clear an index entry that has no record behind it.
+    pub(crate) fn wake(&mut self) {
+        self.rewrite = self.is_empty();
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.is_spent() && self.receipts.is_empty()
+    }
+
+    fn is_spent(&self) -> bool {
+        R::is_empty(&self.context) && self.work.is_empty()
+    }
+
+    /// When the record next needs a turn of its own.
+    pub(super) fn due(&self, role: &R) -> Option<DateTime> {
+        match self.is_spent() {
+            true => self.receipts.iter().map(|receipt| receipt.issue.time + RECEIPT_LIFE).max(),
+            false => self.work.iter().map(|work| work.due).chain(role.next_expiry(&self.context)).min(),
+        }
+    }
+
+    pub(super) fn differs_from(&self, other: &Self) -> bool {
+        self.rewrite
+            || !self.new_aliases.is_empty()
+            || (&self.context, &self.work, &self.receipts) != (&other.context, &other.work, &other.receipts)
+    }
+}
+
+impl<J> Work<J> {
+    pub(crate) fn is_given_up(&self, now: DateTime) -> bool {
+        now >= self.give_up
+    }
+
+    /// Doubles with each attempt, less up to a quarter so that retries spread out.
+    fn backoff(&self) -> Duration {
+        let full = (FIRST_RETRY * (1 << self.attempts.saturating_sub(1).min(16))).min(SLOWEST_RETRY);
+        full - full * (self.id % 250) as u32 / 1000
+    }
+}
+
+impl<R: Role> Default for Record<R> {
+    fn default() -> Self {
+        Self {
+            context: R::Context::default(),
+            work: Vec::new(),
+            aliases: Vec::new(),
+            receipts: Vec::new(),
+            receipts_lost_through: DateTime::default(),
+            new_aliases: Vec::new(),
+            rewrite: false,
+        }
+    }
+}
+
+impl<R: Role> Clone for Record<R> {
+    fn clone(&self) -> Self {
+        Self {
+            context: self.context.clone(),
+            work: self.work.clone(),
+            aliases: self.aliases.clone(),
+            receipts: self.receipts.clone(),
+            new_aliases: self.new_aliases.clone(),
+            ..*self
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,136 @@
+//! A role at work in this member.
+
+use std::{ops::Deref, sync::Arc, time::Duration};
+
+use kedge_sbi::{Api, ApiRoot, Cause, Consumer, DateTime, Deadline, Identity, Problem, Throttle};
+use kedge_store::{Name, Store, StoreError};
+
+use crate::{
+    Command, Commands, Role, Set,
+    context::{Issue, Record, Residents, Taken},
+};
+
+/// The longest that a reply waits for the first try of its follow-up work.
+const WAIT_FOR_WORK: Duration = Duration::from_secs(1);
+
+/// A running network function. It derefs to its [`Role`].
+pub struct Nf<R: Role> {
+    role: R,
+    set: Arc<Set>,
+    consumer: Consumer,
+    pub(crate) commands: Commands<R>,
+    pub(crate) residents: Residents<R>,
+    pub(crate) work_failures: Throttle,
+}
+
+impl<R: Role> Nf<R> {
+    pub(crate) fn new(role: R, set: Arc<Set>, consumer: Consumer) -> Self {
+        let mut commands = Commands(Vec::new());
+        R::commands(&mut commands);
+        Self { role, set, consumer, commands, residents: Residents::new(), work_failures: Throttle::new() }
+    }
+
+    /// An API of this NF, to which the role adds its operations.
+    pub fn api(self: &Arc<Self>, root: &'static str) -> Api<Self> {
+        Api::new(root, self).produced_by(self.identity())
+    }
+
+    pub fn identity(&self) -> &Identity {
+        self.consumer.identity()
+    }
+
+    /// The address to put in links.
+    pub fn api_root(&self) -> &ApiRoot {
+        self.set.api_root(R::NF_TYPE)
+    }
+
+    pub fn consumer(&self) -> &Consumer {
+        &self.consumer
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.set.store
+    }
+
+    pub(crate) fn set(&self) -> &Set {
+        &self.set
+    }
+
+    /// The UE that `alias` led to when it was published. Only its context knows if it still does.
+    pub async fn resolve(&self, alias: &str) -> Result<Option<Name>, Problem> {
+        self.store().resolve_alias(R::KIND, self.store().name_of(alias)).await.map_err(store_trouble)
+    }
+
+    /// Runs the command at the UE's owner or, if that one cannot answer, here.
+    pub async fn ask<C: Command<Role = R>>(
+        self: &Arc<Self>,
+        ue: Name,
+        command: C,
+        deadline: Deadline,
+    ) -> Result<C::Reply, Problem> {
+        let mut issue = Issue { id: rand::random(), time: DateTime::now(), travelled: false };
+        if let Some(owner) = self.set.membership.other_owner(R::NF_TYPE, ue.partition()) {
+            issue.travelled = true;
+            match self.forward(&owner, ue, &command, issue, deadline).await {
+                Ok(reply) => return reply,
+                Err(status) => tracing::debug!(
+                    owner = owner.name(),
+                    why = status.message(),
+                    "serving in the owner's place"
+                ),
+            }
+        }
+        self.ask_here(ue, command, issue, deadline).await?
+    }
+
+    /// The outer error is this member's trouble, the inner one the command's refusal.
+    pub(crate) async fn ask_here<C: Command<Role = R>>(
+        self: &Arc<Self>,
+        ue: Name,
+        command: C,
+        issue: Issue,
+        deadline: Deadline,
+    ) -> Result<Result<C::Reply, Problem>, Problem> {
+        let taken = self
+            .take_turn(ue, deadline, move |role, record, now| record.apply(role, &command, issue, now))
+            .await?;
+        if let Some(work) = taken.work.filter(|_| C::AWAITS_WORK) {
+            tokio::time::timeout(WAIT_FOR_WORK.min(deadline.remaining() / 2), work).await.ok();
+        }
+        Ok(taken.output)
+    }
+
+    pub(crate) async fn take_turn<T: Send + 'static>(
+        self: &Arc<Self>,
+        ue: Name,
+        deadline: Deadline,
+        step: impl Fn(&R, &mut Record<R>, DateTime) -> T + Send + 'static,
+    ) -> Result<Taken<T>, Problem> {
+        self.residents.take_turn(self, ue, deadline, Box::new(step)).await
+    }
+}
+
+impl<R: Role> Deref for Nf<R> {
+    type Target = R;
+
+    fn deref(&self) -> &R {
+        &self.role
+    }
+}
+
+/// Trouble is always a 5xx: on a 404, an AMF would tell the phone to stop using its SIM.
+pub(crate) fn store_trouble(error: StoreError) -> Problem {
+    static THROTTLE: Throttle = Throttle::new();
+    if THROTTLE.allows() {
+        tracing::warn!(why = error.to_string(), "the store fails");
+    }
+    match error {
+        // Addresses and file names are for the operator.
+        StoreError::Unavailable(_) | StoreError::Misconfigured(_) => {
+            Cause::SystemFailure.because("the store is unavailable")
+        }
+        StoreError::NewerFormat(_) | StoreError::DoesNotOpen => {
+            Cause::SystemFailure.because(error.to_string())
+        }
+    }
+}

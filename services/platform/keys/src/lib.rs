@@ -1,0 +1,22 @@
+//! The identifiers and the key hierarchy of 5G authentication and AKMA.
+//!
+//! Each identifier is parsed once and valid from then on. Each key has a type of its own, whose
+//! methods derive the keys below it. Nothing here does I/O.
+
+mod af;
+mod akid;
+mod hierarchy;
+mod kdf;
+mod network;
+mod octets;
+mod subscriber;
+mod text;
+
+pub use af::{AfId, Fqdn, FqdnPattern};
+pub use akid::{AKid, ATidEncoding};
+pub use hierarchy::{CkIk, KAf, KAkma, KAusf, KSeaf, ResStar};
+pub use kdf::{hmac_sha256, kdf};
+pub use network::{Mcc, Mnc, Plmn, ServingNetworkName};
+pub use octets::{Autn, Auts, Octets, Rand, Secret};
+pub use subscriber::{Gpsi, RoutingIndicator, Suci, Supi, SupiOrSuci};
+pub use text::{Malformed, decode_file, deserialize_text};
