@@ -2,6 +2,7 @@
 
 mod member;
 mod process;
+mod proxy;
 mod redis;
 
 use std::{
@@ -19,6 +20,7 @@ use kedge_sbi::{ApiRoot, Deadline, Limits, Server, Service};
 pub use self::{
     member::{Member, Program, merge},
     process::{Process, Signal},
+    proxy::{Fault, Proxy},
     redis::{Redis, RedisNode, Topology},
 };
 
