@@ -21,6 +21,8 @@ Schema = dict[str, Any]
 
 FILES = {
     "nausf-auth": "TS29509_Nausf_UEAuthentication.yaml",
+    "nausf-sorprotection": "TS29509_Nausf_SoRProtection.yaml",
+    "nausf-upuprotection": "TS29509_Nausf_UPUProtection.yaml",
     "naanf-akma": "TS29535_Naanf_AKMA.yaml",
     "nudm-ueau": "TS29503_Nudm_UEAU.yaml",
 }
@@ -30,6 +32,14 @@ EXPECTED = {
     "response POST nausf-auth/ue-authentications",
     "response PUT nausf-auth/ue-authentications/{authCtxId}/5g-aka-confirmation",
     "response DELETE nausf-auth/ue-authentications/{authCtxId}/5g-aka-confirmation",
+    "response POST nausf-auth/ue-authentications/{authCtxId}/eap-session",
+    "response DELETE nausf-auth/ue-authentications/{authCtxId}/eap-session",
+    "response POST nausf-auth/ue-authentications/deregister",
+    "response POST nausf-auth/rg-authentications",
+    "response POST nausf-sorprotection/{supi}/ue-sor",
+    "response POST nausf-upuprotection/{supi}/ue-upu",
+    "request GET nudm-ueau/{supiOrSuci}/security-information-rg",
+    "request POST naanf-akma/remove-context",
     "response POST naanf-akma/register-anchorkey",
     "response POST naanf-akma/retrieve-applicationkey",
     "response POST naanf-akma/remove-context",
@@ -75,7 +85,7 @@ class Apis:
 
     def operation(self, method: str, path: str) -> tuple[str, Schema, str] | None:
         """The name, description and file of the operation that a request goes to."""
-        found = re.fullmatch(r"/([^/]+)/v\d+(/[^?]*).*", path)
+        found = re.fullmatch(r"/([^/]+)/v\d+(/[^?]*?)(/generate-(sor|upu)-data)?(\?.*)?", path)
         if not found or found[1] not in FILES:
             return None
         api, file = found[1], FILES[found[1]]

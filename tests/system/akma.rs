@@ -2,7 +2,7 @@
 
 use kedge_keys::{AKid, ATidEncoding};
 use kedge_lab::UdmConfig;
-use kedge_sbi::{Cause, DateTime, Router};
+use kedge_sbi::{DateTime, Router};
 
 use crate::support::*;
 
@@ -82,12 +82,12 @@ async fn policy_decides_who_gets_an_anchor_key() {
         let member = core.member(json!({ "ausf": { "akma": policy } })).await;
         let mut ue = Ue { routing_indicator: "0012".parse().unwrap(), ..Ue::numbered(1) };
         let amf = amf([&member]);
-        amf.authenticate(&mut ue).await.unwrap();
+        let registration = amf.authenticate(&mut ue).await.unwrap();
         assert_eq!(af([&member]).agree_on_key(&ue).await.is_ok(), gets_key, "{policy}");
 
         // A SUPI has no Routing Indicator, but the phone goes on using its own.
-        let challenge = amf.challenge(ue.supi.as_str(), None).await.unwrap();
-        amf.complete(&mut ue, challenge).await.unwrap();
+        amf.remove_result(&registration).await.unwrap();
+        amf.authenticate_as("imsi-001010000000001", &mut ue).await.unwrap();
         assert_eq!(af([&member]).agree_on_key(&ue).await.is_ok(), gets_key, "{policy}");
     }
 }
@@ -119,14 +119,15 @@ async fn a_remote_aanf_has_the_key_before_the_amf_has_its_answer() {
 #[tokio::test]
 async fn an_aanf_that_was_down_gets_the_latest_key_even_after_a_crash_of_the_ausf() {
     let (core, aanf) = (Core::new(), Peer::new(Router::default()));
-    aanf.answer_with("", Cause::NfCongestion.because("down").into());
+    // As an ingress answers while it has no route.
+    aanf.answer_with("", Response::new(StatusCode::NOT_FOUND));
     let mut ausf = core.member(json!({ "roles": ["ausf"], "peers": { "aanf": aanf.root } })).await;
     let mut ue = Ue::numbered(1);
     for _ in 0..3 {
         amf([&ausf]).authenticate(&mut ue).await.unwrap();
     }
     ausf.process.kill();
-    let (tries, first) = (aanf.requests(REGISTER).len(), aanf.requests(REGISTER).remove(0));
+    let tries = aanf.requests(REGISTER).len();
 
     aanf.answer_with("", Response::no_content());
     ausf.restart().await.unwrap();
@@ -134,13 +135,7 @@ async fn an_aanf_that_was_down_gets_the_latest_key_even_after_a_crash_of_the_aus
 
     // Had the first try only been slow, a real AAnF would not let it replace the latest.
     let real = core.member(json!({})).await;
-    let replay = |request: &Request| send(&real.sbi, request.relayed());
-    assert_eq!(summary(&replay(&fresh(aanf.requests(REGISTER).remove(tries))).await), "200");
-    assert_eq!(summary(&replay(&fresh(first)).await), "409");
+    assert_eq!(summary(&send(&real.sbi, aanf.replay(REGISTER, tries)).await), "200");
+    assert_eq!(summary(&send(&real.sbi, aanf.replay(REGISTER, 0)).await), "409");
     af([&real]).agree_on_key(&ue).await.unwrap();
-}
-
-fn fresh(mut old: Request) -> Request {
-    old.deadline = request(Method::POST, "").deadline;
-    old
 }

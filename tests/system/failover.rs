@@ -33,15 +33,11 @@ impl Traffic {
         let phones = async |es3xx| {
             let amf = Amf { es3xx, ..amf.clone() };
             while !is_over.get() && self.started.get() < Self::MAX_PHONES {
-                let mut ue = Ue::numbered(self.started.replace(self.started.get() + 1));
+                let mut ue = Ue::numbered(10_000 + self.started.replace(self.started.get() + 1));
                 let outcome = match amf.authenticate(&mut ue).await {
                     Ok(_) => {
                         self.served.borrow_mut().push(ue.clone());
-                        // During a failure the anchor key may be late; `check` insists on it.
-                        af.agree_on_key(&ue)
-                            .await
-                            .err()
-                            .filter(|failure| failure.cause() != Some("K_AKMA_NOT_PRESENT"))
+                        af.agree_on_key(&ue).await.err()
                     }
                     Err(failure) => Some(failure),
                 };
@@ -68,7 +64,10 @@ impl Traffic {
 
     /// No answer was wrong, and every phone that was told of success has its anchor key.
     pub(crate) async fn check(&self, af: Af) {
-        assert!(self.failures.borrow().iter().all(Failure::is_trouble), "{:?}", self.failures.borrow());
+        // During a failure, an anchor key may be late.
+        let is_excused =
+            |failure: &Failure| failure.is_trouble() || failure.cause() == Some("K_AKMA_NOT_PRESENT");
+        assert!(self.failures.borrow().iter().all(is_excused), "{:?}", self.failures.borrow());
         for ue in self.served.take() {
             eventually("the anchor key is there", async || af.agree_on_key(&ue).await.ok()).await;
         }
@@ -79,14 +78,14 @@ impl Traffic {
 async fn a_member_killed_under_load_loses_nothing_and_the_others_serve_its_ues() {
     let (core, redis) = (Core::new(), Redis::start(Topology::Single).await.unwrap());
     let mut members = core.set(&redis, 3, json!({})).await;
-    let (traffic, orphan) = (Traffic::default(), ue_of(&members, 2).await + 1_000_000);
+    let (traffic, mut orphan) = (Traffic::default(), Ue::numbered(ue_of(&members, 2).await));
     let (everywhere, survivors) = (amf(&members), amf(&members[..2]));
+    let challenge = survivors.challenge(&orphan.identity(), None).await.unwrap();
     let event = async {
         members[2].process.kill();
         // At the first try, without waiting for the lease to run out.
-        for number in orphan..orphan + 20 {
-            survivors.authenticate(&mut Ue::numbered(number)).await.unwrap();
-        }
+        survivors.complete(&mut orphan, challenge).await.unwrap();
+        af(&members[..2]).agree_on_key(&orphan).await.unwrap();
     };
     traffic
         .during(everywhere.clone(), Af::new("app.example.com".parse().unwrap(), everywhere.ausf), event)

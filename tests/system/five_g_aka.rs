@@ -127,6 +127,7 @@ async fn every_refusal_of_the_udm_has_its_cause() {
         (udm_says(429, json!({})), "502 INBOUND_SERVER_ERROR"),
         // Trouble on the way to the UDM says nothing about the subscriber.
         (udm_says(404, json!("<html>")), "502 INBOUND_SERVER_ERROR"),
+        (udm_says(404, json!({ "message": "no route" })), "502 INBOUND_SERVER_ERROR"),
         (Cause::ResourceUriStructureNotFound.because("?").into(), "502 INBOUND_SERVER_ERROR"),
         (
             udm_says(403, json!({})).with_header(header::WWW_AUTHENTICATE, "Bearer"),

@@ -3,11 +3,15 @@
 
 mod akma;
 mod bad_input;
+mod deregistration;
 mod durability;
+mod eap;
+mod eapol_test;
 mod failover;
 mod five_g_aka;
 mod linearizability;
 mod other_clients;
+mod protection;
 mod redis_failover;
 mod routing;
 mod store_contract;

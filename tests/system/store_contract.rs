@@ -43,8 +43,8 @@ async fn redis_cluster_with_tls_and_acl() {
 
 /// With the rights that docs/cluster.md lists, and no others.
 async fn secured(topology: Topology, replica_acks: u8) {
-    let (authority, folder) = (Authority::new(), tempfile::tempdir().unwrap());
-    let credentials = authority.issue_for_loopback();
+    let (authority, folder) = (Authority::new().unwrap(), tempfile::tempdir().unwrap());
+    let credentials = authority.issue(&["127.0.0.1"]).unwrap();
     let [ca, cert, key] =
         [&authority.ca_file, &credentials.cert_file, &credentials.key_file].map(|path| path.display());
     let tls = format!(
@@ -70,7 +70,7 @@ async fn secured(topology: Topology, replica_acks: u8) {
     });
     keeps_the_contract(&opened.await).await;
 
-    let stranger = Authority::new();
+    let stranger = Authority::new().unwrap();
     let untrusting =
         serde_json::from_value(with(config, json!({ "tls": { "ca_file": stranger.ca_file } }))).unwrap();
     assert!(

@@ -81,6 +81,9 @@ impl Command for Register {
     const NAME: &'static str = "aanf.register";
 
     fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
+        if self.authenticated.is_some_and(|time| time > turn.now + MAX_CLOCK_LEAD) {
+            return Err(Cause::SystemFailure.because("the AUSF's clock is ahead of the AAnF's"));
+        }
         turn.publish(self.a_kid.as_str());
         // A repeat keeps the expiry of the application keys.
         if turn
@@ -94,12 +97,12 @@ impl Command for Register {
         if self.is_late(turn.context) {
             return Err(Cause::Conflict.because("this key has already been replaced or removed"));
         }
-        turn.context.retire_key(true, turn.now);
+        turn.context.replace_key(turn.now);
         turn.context.anchor_key = Some(AnchorKey {
             ue: self.ue.clone(),
             a_kid: self.a_kid.clone(),
             k_akma: self.k_akma.clone(),
-            authenticated: self.authenticated.map_or(turn.now, |time| time.min(turn.now + MAX_CLOCK_LEAD)),
+            authenticated: self.authenticated.unwrap_or(turn.now),
             application_keys: Vec::new(),
         });
         Ok(())

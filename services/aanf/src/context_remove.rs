@@ -1,10 +1,10 @@
 //! Naanf_AKMA_Context_Remove (TS 29.535 4.2.2.4, TS 33.535 6.6).
 
-use std::sync::Arc;
+use std::{str::FromStr, sync::Arc};
 
 use kedge_cluster::{Command, Nf, Turn};
 use kedge_keys::Supi;
-use kedge_sbi::{Answer, Cause, Problem, Request, Response};
+use kedge_sbi::{Answer, Cause, DateTime, Problem, Request, Response, header};
 use serde::{Deserialize, Serialize};
 
 use crate::Aanf;
@@ -16,16 +16,20 @@ struct CtxRemove {
 
 pub(crate) async fn remove(aanf: Arc<Nf<Aanf>>, request: Request) -> Answer {
     let CtxRemove { supi } = request.json()?;
+    let through = request.parse_header(header::AUTHENTICATED_AT, DateTime::from_str)?;
     let ue = aanf.store().name_of(supi.as_str());
     if let Some(redirect) = aanf.to_other_member(&request, Some(ue), aanf.redirects()) {
         return Ok(redirect);
     }
-    let removed = aanf.ask(ue, Remove {}, request.deadline).await;
+    let removed = aanf.ask(ue, Remove { through }, request.deadline).await;
     aanf.or_in_other_sets(&request, removed.map(|()| Response::no_content())).await
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Remove {}
+pub(crate) struct Remove {
+    /// A Kedge AUSF says which authentication it means, so that a later key is spared.
+    pub through: Option<DateTime>,
+}
 
 impl Command for Remove {
     type Role = Aanf;
@@ -33,7 +37,14 @@ impl Command for Remove {
     const NAME: &'static str = "aanf.remove";
 
     fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
-        let removed = turn.context.retire_key(false, turn.now);
+        if self
+            .through
+            .zip(turn.context.anchor_key.as_ref())
+            .is_some_and(|(through, key)| key.authenticated > through)
+        {
+            return Ok(());
+        }
+        let removed = turn.context.remove_key(self.through.unwrap_or(turn.now), turn.now);
         removed.map(drop).ok_or(Cause::AkmaContextNotFound.because("this UE has no AKMA context"))
     }
 }

@@ -71,8 +71,18 @@ fn without_a_time_a_replaced_key_stays_replaced_but_a_removed_one_may_return() {
     ue.ask(&register(1, None)).unwrap();
     ue.ask(&register(2, None)).unwrap();
     assert_eq!(ue.ask(&register(1, None)).unwrap_err().cause(), Cause::Conflict);
-    ue.ask(&Remove {}).unwrap();
+    ue.ask(&Remove { through: None }).unwrap();
     ue.ask(&register(2, None)).unwrap();
+}
+
+#[test]
+fn a_removal_also_shuts_out_a_key_that_was_still_on_its_way() {
+    let mut ue = ue(json!([]));
+    ue.ask(&register(1, Some(1))).unwrap();
+    ue.ask(&Remove { through: None }).unwrap();
+    ue.wait(23 * HOUR);
+    assert_eq!(ue.ask(&register(2, Some(2))).unwrap_err().cause(), Cause::Conflict);
+    ue.ask(&register(3, Some(ue.now().micros()))).unwrap();
 }
 
 proptest! {
@@ -90,7 +100,7 @@ proptest! {
                     prop_assert_eq!(is_accepted, n > newest || n == newest && !is_removed);
                     (newest, is_removed) = (newest.max(n), is_removed && n <= newest);
                 }
-                None => prop_assert_eq!(ue.ask(&Remove {}).is_err(), std::mem::replace(&mut is_removed, true)),
+                None => prop_assert_eq!(ue.ask(&Remove { through: Some(DateTime::from_micros(newest.into())) }).is_err(), std::mem::replace(&mut is_removed, true)),
             }
             let served: Vec<_> = (1..20).filter(|&n| expiry(&mut ue, n, "af.0100000002").is_ok()).collect();
             prop_assert_eq!(served, Vec::from_iter((!is_removed).then_some(newest)));

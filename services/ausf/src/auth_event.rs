@@ -2,7 +2,7 @@
 
 use kedge_cluster::{Nf, Turn};
 use kedge_keys::{ServingNetworkName, Supi};
-use kedge_sbi::{DateTime, Deadline, Method, NfType, Problem, Request, StatusCode, Target, Uri, segment};
+use kedge_sbi::{DateTime, Deadline, Method, NfType, Problem, Request, Target, Uri, habits, segment};
 use serde::Serialize;
 use uuid::Uuid;
 
@@ -61,7 +61,17 @@ pub(crate) fn stands(result: &AuthResult) -> bool {
 }
 
 /// The UDM has answered an event, and perhaps said where it keeps it.
-pub(crate) fn note_reported(turn: &mut Turn<Ausf>, supi: &Supi, event: &AuthEvent, uri: Option<Uri>) {
+pub(crate) fn note_reported(
+    ausf: &Ausf,
+    turn: &mut Turn<Ausf>,
+    supi: &Supi,
+    event: &AuthEvent,
+    uri: Option<Uri>,
+) {
+    let is_latest = turn.context.results.last().is_some_and(|latest| latest.event == *event);
+    if let Some(security) = turn.context.security.as_mut().filter(|_| is_latest) {
+        security.reported_by = ausf.instance_id;
+    }
     match turn.context.results.iter_mut().find(|result| result.event == *event) {
         Some(result) if stands(result) => result.report = Report::Done(uri),
         Some(_) => withdraw(turn, supi, event, uri),
@@ -125,8 +135,7 @@ pub(crate) async fn report(
     let path = format!("{NUDM_UEAU}/{}/auth-events", segment(supi.as_str()));
     let request = Request::post(path, &AuthEventBody::new(ausf, event), deadline);
     let response = ausf.consumer().call(&Target::any(NfType::Udm), request).await?;
-    // Open5GS's UDM refuses every failure, which is not worth a warning.
-    if !event.success && response.status == StatusCode::BAD_REQUEST {
+    if !event.success && habits::may_refuse_for_lack_of_success(&response) {
         return Ok(None);
     }
     Ok(response.settled(NfType::Udm, "an auth event")?.and_then(|response| response.location()))
@@ -145,8 +154,7 @@ pub(crate) async fn remove(
         ausf.consumer().call(&udm, Request::new(Method::PUT, uri.path(), deadline).with_body(&body))
     };
     let mut response = put(false).await?;
-    // Open5GS's UDM takes a removal only with `success` set, against TS 29.503.
-    if response.status == StatusCode::BAD_REQUEST {
+    if habits::may_refuse_for_lack_of_success(&response) {
         response = put(true).await?;
     }
     response.settled(NfType::Udm, "the removal of an auth event").map(drop)

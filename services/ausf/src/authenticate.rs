@@ -1,19 +1,26 @@
-//! Authenticate (TS 29.509 5.2.2.2): how an authentication starts and ends, whatever its method.
+//! Authenticate (TS 29.509 5.2.2.2): how an authentication starts, whatever its method.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use kedge_cluster::{Command, Nf, Redirects, Turn};
-use kedge_keys::{Auts, KAusf, Octets, Rand, RoutingIndicator, ServingNetworkName, Supi, SupiOrSuci};
-use kedge_sbi::{Answer, Cause, DateTime, Features, Problem, Request, Response, StatusCode, Uri, header};
+use kedge_cluster::{Command, Nf, Turn};
+use kedge_keys::{Octets, RoutingIndicator, ServingNetworkName, Supi, SupiOrSuci};
+use kedge_sbi::{
+    Answer, Cause, DateTime, Features, Problem, Request, Response, StatusCode, header,
+    json::{Base64, NonEmpty},
+};
+use kedge_store::Name;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Ausf, ES3XX, NAUSF_AUTH, akma,
+    Ausf, NAUSF_AUTH,
     auth_ctx_id::AuthCtxId,
-    auth_event,
     config::AkmaPolicy,
-    context::{AuthType, Challenge, SecurityContext},
-    five_g_aka, udm,
+    context::{AuthType, Challenge, Method, Purpose},
+    eap::{aka::EapAka, tls::EapTls},
+    five_g_aka::{self, Av5gAka},
+    links::Links,
+    redirects,
+    udm::{self, CagId, ResynchronizationInfo, Subscriber, Vector, VectorRequest},
 };
 
 /// Anyone can make new SUCIs for a SUPI, and each starts a challenge of its own.
@@ -21,18 +28,16 @@ const MAX_CHALLENGES: usize = 16;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) struct AuthenticationInfo {
-    pub supi_or_suci: SupiOrSuci,
-    pub serving_network_name: ServingNetworkName,
-    pub resynchronization_info: Option<ResynchronizationInfo>,
+struct AuthenticationInfo {
+    supi_or_suci: SupiOrSuci,
+    serving_network_name: ServingNetworkName,
+    resynchronization_info: Option<ResynchronizationInfo>,
     routing_indicator: Option<RoutingIndicator>,
+    cell_cag_info: Option<NonEmpty<CagId>>,
+    n5gc_ind: Option<bool>,
+    nswo_ind: Option<bool>,
+    disaster_roaming_ind: Option<bool>,
     supported_features: Option<Features>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct ResynchronizationInfo {
-    rand: Rand,
-    auts: Auts,
 }
 
 #[derive(Serialize)]
@@ -40,23 +45,32 @@ pub(crate) struct ResynchronizationInfo {
 struct UeAuthenticationCtx<'a> {
     auth_type: AuthType,
     #[serde(rename = "5gAuthData")]
-    auth_data: five_g_aka::Av5gAka,
+    auth_data: AuthData,
     #[serde(rename = "_links")]
     links: Links,
     serving_network_name: &'a ServingNetworkName,
 }
 
 #[derive(Serialize)]
-enum Links {
-    #[serde(rename = "5g-aka")]
-    FiveGAka { href: Uri },
+#[serde(untagged)]
+enum AuthData {
+    FiveGAka(Av5gAka),
+    Eap(Base64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum AuthResult {
+    #[serde(rename = "AUTHENTICATION_SUCCESS")]
+    Success,
+    #[serde(rename = "AUTHENTICATION_FAILURE")]
+    Failure,
+    #[serde(rename = "AUTHENTICATION_ONGOING")]
+    Ongoing,
 }
 
 pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
     let info: AuthenticationInfo = request.json()?;
-    let redirects =
-        Redirects::followed_if(info.supported_features.is_some_and(|features| features.has(ES3XX)));
-    let (rid, rid_attribute) = info.routing_indicator();
+    let (redirects, (rid, rid_attribute)) = (redirects(info.supported_features), info.routing_indicator());
     if let Some(response) = ausf.to_other_set(&request, rid, rid_attribute, redirects).await? {
         return Ok(response);
     }
@@ -68,27 +82,30 @@ pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answe
         return Ok(redirect);
     }
 
-    authorise_serving_network(&ausf, &request, &info.serving_network_name)?;
-    let subscriber = udm::generate_auth_data(&ausf, &info, request.deadline).await?;
-    let (method, auth_data) = five_g_aka::challenge(subscriber.vector);
+    authorise_serving_network(&ausf, &request, &info)?;
+    let subscriber = udm::generate_auth_data(&ausf, &info.vector_request(&ausf), request.deadline).await?;
+    let purpose = purpose(&ausf, &info, &subscriber)?;
+    let Subscriber { supi, vector, routing_id, .. } = subscriber;
+    let (method, auth_data) = first_request(&ausf, &supi, &info.serving_network_name, vector)?;
 
-    let ue = ausf.store().name_of(subscriber.supi.as_str());
-    let id = AuthCtxId::new(ausf.store(), ue, redirects, rid.cloned());
-    let auth_type = method.auth_type();
+    // Many devices share one anonymous SUPI, so each of their sessions gets a record of its own.
+    let ue = if supi.is_anonymous() { Name(Octets::random().0) } else { ausf.store().name_of(supi.as_str()) };
+    let (id, auth_type) = (AuthCtxId::new(ausf.store(), ue, redirects, rid.cloned()), method.auth_type());
     let challenge = Challenge {
         id: id.authentication,
         requested_as: Octets(requested_as.0),
         serving_network: info.serving_network_name.clone(),
         expires: DateTime::now() + ausf.config.challenge_lifetime,
-        routing_indicator: subscriber.routing_id.or_else(|| rid.cloned()),
-        akma: ausf.config.akma == AkmaPolicy::Always
-            || ausf.config.akma == AkmaPolicy::Udm && subscriber.akma_ind,
+        routing_indicator: routing_id.or_else(|| rid.cloned()),
+        purpose,
         method,
     };
-    ausf.ask(ue, Await { supi: subscriber.supi, challenge }, request.deadline).await?;
+    ausf.ask(ue, Await { supi, challenge }, request.deadline).await?;
 
     let resource = format!("{NAUSF_AUTH}/ue-authentications/{id}");
-    let links = Links::FiveGAka { href: ausf.api_root().join(format!("{resource}/5g-aka-confirmation")) };
+    let (relation, sub_resource) = auth_type.sub_resource();
+    let links =
+        Links::new(&ausf, &request, relation, ausf.api_root().join(format!("{resource}/{sub_resource}")));
     let body =
         UeAuthenticationCtx { auth_type, auth_data, links, serving_network_name: &info.serving_network_name };
     Ok(Response::new(StatusCode::CREATED)
@@ -104,25 +121,86 @@ impl AuthenticationInfo {
             None => (self.supi_or_suci.routing_indicator(), "/supiOrSuci"),
         }
     }
+
+    fn vector_request<'a>(&'a self, ausf: &Ausf) -> VectorRequest<'a> {
+        VectorRequest {
+            resynchronization_info: self.resynchronization_info.as_ref(),
+            cell_cag_info: self.cell_cag_info.as_ref(),
+            n5gc_ind: self.n5gc_ind == Some(true),
+            nswo_ind: self.nswo_ind == Some(true),
+            disaster_roaming_ind: self.disaster_roaming_ind == Some(true),
+            ..VectorRequest::new(ausf, &self.supi_or_suci, &self.serving_network_name)
+        }
+    }
 }
 
 /// TS 33.501 6.1.2: the network must be allowed, and be the one that the request came from.
 fn authorise_serving_network(
     ausf: &Ausf,
     request: &Request,
-    network: &ServingNetworkName,
+    info: &AuthenticationInfo,
 ) -> Result<(), Problem> {
+    let network = &info.serving_network_name;
+    let is_nswo = *network == ServingNetworkName::nswo();
+    if is_nswo != (info.nswo_ind == Some(true)) {
+        return Err(Cause::MandatoryIeIncorrect
+            .because("5G:NSWO and nswoInd go together")
+            .at("/servingNetworkName"));
+    }
     let origin = request.parse_header(header::ORIGINATING_NETWORK_ID, |value| {
         ServingNetworkName::from_network_id(value.split(';').next().unwrap_or_default().trim())
     })?;
     let refuse = |why| Err(Cause::ServingNetworkNotAuthorized.because(format!("{} {why}", network.as_str())));
-    if origin.is_some_and(|origin| origin != *network) {
+    if !is_nswo && origin.is_some_and(|origin| origin != *network) {
         return refuse("is not the network that the request came from");
     }
     if !ausf.config.allows(network, &ausf.home) {
         return refuse("is not among the allowed serving networks");
     }
     Ok(())
+}
+
+fn purpose(ausf: &Ausf, info: &AuthenticationInfo, subscriber: &Subscriber) -> Result<Purpose, Problem> {
+    let purpose = match ausf.config.akma {
+        _ if info.nswo_ind == Some(true) => Purpose::Nswo,
+        _ if info.n5gc_ind == Some(true) || subscriber.msk_ind => Purpose::N5gc,
+        AkmaPolicy::Udm => Purpose::Registration { akma: subscriber.akma_ind },
+        policy => Purpose::Registration { akma: policy == AkmaPolicy::Always },
+    };
+    match (purpose, &subscriber.vector) {
+        (Purpose::N5gc, Vector::EapTls) => Ok(purpose),
+        _ if subscriber.supi.is_anonymous() => {
+            Err(Cause::AuthenticationRejected.because("only an N5GC device with EAP-TLS can be anonymous"))
+        }
+        (Purpose::N5gc | Purpose::Nswo, Vector::FiveGAka(_)) => {
+            Err(Cause::AuthenticationRejected.because("the UDM chose 5G AKA, which yields no MSK"))
+        }
+        _ => Ok(purpose),
+    }
+}
+
+/// What stays here, and what goes to the UE.
+fn first_request(
+    ausf: &Ausf,
+    supi: &Supi,
+    network: &ServingNetworkName,
+    vector: Vector,
+) -> Result<(Method, AuthData), Problem> {
+    let Octets([identifier]) = Octets::random();
+    Ok(match vector {
+        Vector::FiveGAka(vector) => {
+            let (method, serving) = five_g_aka::challenge(vector);
+            (method, AuthData::FiveGAka(serving))
+        }
+        Vector::EapAka(vector) => {
+            let (run, request) = EapAka::challenge(ausf, supi, network, vector, identifier);
+            (Method::EapAka(Box::new(run)), AuthData::Eap(Base64(request)))
+        }
+        Vector::EapTls => {
+            let (run, request) = EapTls::start(ausf, identifier)?;
+            (Method::EapTls(run), AuthData::Eap(Base64(request)))
+        }
+    })
 }
 
 /// Keeps a challenge until the UE responds.
@@ -150,31 +228,5 @@ impl Command for Await {
         challenges.push(new.clone());
         turn.context.supi = Some(self.supi.clone());
         Ok(())
-    }
-}
-
-/// The UE has proved who it is: its key replaces the old one, and the UDM and the AAnF are told.
-pub(crate) fn succeed(ausf: &Ausf, turn: &mut Turn<Ausf>, supi: &Supi, challenge: &Challenge, k_ausf: KAusf) {
-    let previous = turn.context.security.take();
-    // The AAnF orders keys by this time, so it must rise even if a member's clock is behind.
-    let established = turn
-        .now
-        .max(previous.as_ref().map(|old| old.established + Duration::from_micros(1)).unwrap_or_default());
-    let routing_indicator =
-        challenge.routing_indicator.clone().or(previous.and_then(|old| old.routing_indicator));
-    let security = SecurityContext { k_ausf, established, routing_indicator };
-
-    match challenge.akma {
-        true => akma::derive_anchor_key(ausf, turn, supi, &security),
-        false => akma::withdraw_anchor_key(turn),
-    }
-    turn.context.security = Some(security);
-    auth_event::record_success(turn, supi, challenge);
-}
-
-/// The UE has not. No stored key changes.
-pub(crate) fn fail(ausf: &Ausf, turn: &mut Turn<Ausf>, supi: &Supi, challenge: &Challenge) {
-    if ausf.config.report_failures {
-        auth_event::record_failure(turn, supi, challenge);
     }
 }

@@ -1,20 +1,38 @@
 //! The `[ausf]` section of the configuration.
 
-use std::{str::FromStr, time::Duration};
+use std::{path::PathBuf, str::FromStr, time::Duration};
 
-use kedge_keys::{ATidEncoding, Malformed, Plmn, ServingNetworkName, deserialize_text};
+use kedge_keys::{ATidEncoding, Malformed, Octets, Plmn, ServingNetworkName, deserialize_text};
 use serde::{Deserialize, Deserializer};
+
+use crate::links::LinkShape;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AusfConfig {
-    /// Absent for the home PLMN alone.
+    /// Absent for the home PLMN alone, with its WLAN offload.
     pub(crate) serving_networks: Option<Vec<ServingNetworks>>,
     pub(crate) akma: AkmaPolicy,
     pub(crate) a_tid_encoding: ATidEncoding,
     #[serde(with = "humantime_serde")]
     pub(crate) challenge_lifetime: Duration,
     pub(crate) report_failures: bool,
+    pub(crate) links: LinkShape,
+    pub(crate) result_indications: bool,
+    pub(crate) deregister_removes_akma: bool,
+    /// No specification gives the octets for a PLMN without an `accessTechList`.
+    pub(crate) sor_any_access_technology: Octets<2>,
+    pub(crate) eap_tls: Option<EapTlsConfig>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct EapTlsConfig {
+    pub cert_file: PathBuf,
+    pub key_file: PathBuf,
+    pub ca_file: PathBuf,
+    #[serde(default)]
+    pub crl_files: Vec<PathBuf>,
 }
 
 impl Default for AusfConfig {
@@ -25,6 +43,11 @@ impl Default for AusfConfig {
             a_tid_encoding: ATidEncoding::Hex,
             challenge_lifetime: Duration::from_secs(60),
             report_failures: true,
+            links: LinkShape::Auto,
+            result_indications: true,
+            deregister_removes_akma: false,
+            sor_any_access_technology: Octets([0, 0]),
+            eap_tls: None,
         }
     }
 }
@@ -39,7 +62,7 @@ impl AusfConfig {
 
     pub(crate) fn allows(&self, network: &ServingNetworkName, home: &Plmn) -> bool {
         match &self.serving_networks {
-            None => *network == home.serving_network_name(),
+            None => *network == home.serving_network_name() || *network == ServingNetworkName::nswo(),
             Some(allowed) => allowed.iter().any(|allowed| match allowed {
                 ServingNetworks::Any => true,
                 ServingNetworks::One(name) => name == network,

@@ -4,13 +4,13 @@ use std::{ops::ControlFlow, sync::Arc};
 
 use kedge_cluster::{Command, Nf, Turn};
 use kedge_keys::{Autn, KSeaf, Octets, Rand, ResStar, Supi};
-use kedge_sbi::{Answer, Features, Problem, Request, Response};
+use kedge_sbi::{Answer, Cause, Features, Problem, Request, Response};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Ausf,
     auth_ctx_id::AuthCtxId,
-    authenticate,
+    conclusion,
     context::{AuthenticationId, Method},
     udm::Av5gHeAka,
 };
@@ -74,13 +74,16 @@ impl Command for Confirm {
 
     fn decide(&self, ausf: &Ausf, turn: &mut Turn<Ausf>) -> Result<Self::Reply, Problem> {
         let (supi, challenge) = turn.context.take_challenge(self.id)?;
-        let Method::FiveGAka { xres_star, k_ausf } = &challenge.method;
+        let Method::FiveGAka { xres_star, k_ausf } = &challenge.method else {
+            return Err(Cause::ContextNotFound
+                .because("this authentication uses EAP, and has no 5G AKA confirmation"));
+        };
 
         if self.res_star.as_ref() != Some(xres_star) {
-            authenticate::fail(ausf, turn, &supi, &challenge);
+            conclusion::fail(ausf, turn, &supi, &challenge);
             return Ok(ConfirmationDataResponse::Failure);
         }
-        authenticate::succeed(ausf, turn, &supi, &challenge, k_ausf.clone());
+        conclusion::succeed(ausf, turn, &supi, &challenge, k_ausf.clone());
         Ok(ConfirmationDataResponse::Success { kseaf: k_ausf.k_seaf(&challenge.serving_network), supi })
     }
 }

@@ -4,48 +4,88 @@ mod akma;
 mod auth_ctx_id;
 mod auth_event;
 mod authenticate;
+mod conclusion;
 mod config;
 mod context;
+mod deregister;
+mod eap;
 mod five_g_aka;
+mod links;
+mod protection;
 mod result_removal;
+mod rg_authentication;
+mod sor_protection;
 #[cfg(test)]
 mod tests;
 mod udm;
+mod upu_protection;
 
 use std::sync::Arc;
 
-use kedge_cluster::{Commands, Nf, Role, Turn};
+use kedge_cluster::{Commands, Nf, Redirects, Role, Turn};
 use kedge_keys::Plmn;
-use kedge_sbi::{DateTime, Deadline, Feature, Method, NfType, Problem, Router, Uri};
+use kedge_sbi::{DateTime, Deadline, Feature, Features, Method, NfType, Problem, Router, Uri};
 use kedge_store::Kind;
+use uuid::Uuid;
 
 pub use self::config::AusfConfig;
-use self::context::{AusfContext, Job};
+use self::{
+    context::{AusfContext, Job},
+    eap::tls::TlsServer,
+};
 
 const NAUSF_AUTH: &str = "/nausf-auth/v1";
 
-/// The consumer follows 307 and 308 (TS 29.509 6.1.9).
+/// The consumer follows 307 and 308. The first feature of all three APIs (TS 29.509 6.1.9).
 const ES3XX: Feature = Feature(1);
+const FEATURES: Features = Features::NONE.with(ES3XX);
 
 pub struct Ausf {
     config: AusfConfig,
     home: Plmn,
+    instance_id: Uuid,
+    eap_tls: Option<TlsServer>,
 }
 
 impl Ausf {
-    pub fn new(config: AusfConfig, home: Plmn) -> Self {
-        Self { config, home }
+    /// Fails if a file that the configuration names is not usable.
+    pub fn new(config: AusfConfig, home: Plmn, instance_id: Uuid) -> Result<Self, String> {
+        Ok(Self {
+            eap_tls: config.eap_tls.as_ref().map(TlsServer::new).transpose()?,
+            config,
+            home,
+            instance_id,
+        })
     }
 
     pub fn serve(ausf: &Arc<Nf<Self>>, router: Router) -> Router {
         const CONFIRMATION: &str = "/ue-authentications/{authCtxId}/5g-aka-confirmation";
-        router.with(
-            ausf.api(NAUSF_AUTH)
-                .on(Method::POST, "/ue-authentications", authenticate::authenticate)
-                .on(Method::PUT, CONFIRMATION, five_g_aka::confirm)
-                .on(Method::DELETE, CONFIRMATION, result_removal::remove_result),
-        )
+        const EAP_SESSION: &str = "/ue-authentications/{authCtxId}/eap-session";
+        let authentication = ausf
+            .api(NAUSF_AUTH)
+            .on(Method::POST, "/ue-authentications", authenticate::authenticate)
+            .on(Method::PUT, CONFIRMATION, five_g_aka::confirm)
+            .on(Method::DELETE, CONFIRMATION, result_removal::remove_result)
+            .on(Method::POST, EAP_SESSION, eap::continue_session)
+            .on(Method::DELETE, EAP_SESSION, result_removal::remove_result)
+            .on(Method::POST, "/ue-authentications/deregister", deregister::deregister)
+            .on(Method::POST, "/rg-authentications", rg_authentication::authenticate_rg);
+        // The OpenAPI files have the short paths, and the tables of TS 29.509 the long ones.
+        let sor = ausf
+            .api("/nausf-sorprotection/v1")
+            .on(Method::POST, "/{supi}/ue-sor", sor_protection::protect_sor)
+            .on(Method::POST, "/{supi}/ue-sor/generate-sor-data", sor_protection::protect_sor);
+        let upu = ausf
+            .api("/nausf-upuprotection/v1")
+            .on(Method::POST, "/{supi}/ue-upu", upu_protection::protect_upu)
+            .on(Method::POST, "/{supi}/ue-upu/generate-upu-data", upu_protection::protect_upu);
+        router.with(authentication).with(sor).with(upu)
     }
+}
+
+/// Open5GS's AMF follows no redirect, so only a consumer that says it does gets one.
+fn redirects(features: Option<Features>) -> Redirects {
+    Redirects::followed_if(features.is_some_and(|features| features.has(ES3XX)))
 }
 
 impl Role for Ausf {
@@ -61,19 +101,34 @@ impl Role for Ausf {
         commands
             .add::<authenticate::Await>()
             .add::<five_g_aka::Confirm>()
-            .add::<result_removal::RemoveResult>();
+            .add::<eap::Respond>()
+            .add::<eap::aka::Rechallenge>()
+            .add::<result_removal::RemoveResult>()
+            .add::<deregister::Deregister>()
+            .add::<protection::Protect>();
     }
 
     fn is_empty(context: &AusfContext) -> bool {
-        context.security.is_none() && context.challenges.is_empty() && context.results.is_empty()
+        context.security.is_none()
+            && context.remnant.is_none()
+            && context.challenges.is_empty()
+            && context.results.is_empty()
     }
 
     fn expire(&self, turn: &mut Turn<Self>) {
         turn.context.challenges.retain(|challenge| challenge.expires > turn.now);
+        turn.context.remnant.take_if(|remnant| remnant.forgotten <= turn.now);
+        if turn.context.discard.is_some_and(|discard| discard <= turn.now) {
+            *turn.context = AusfContext::default();
+        }
     }
 
     fn next_expiry(&self, context: &AusfContext) -> Option<DateTime> {
-        context.challenges.iter().map(|challenge| challenge.expires).min()
+        let challenges = context.challenges.iter().map(|challenge| challenge.expires);
+        challenges
+            .chain(context.discard)
+            .chain(context.remnant.as_ref().map(|remnant| remnant.forgotten))
+            .min()
     }
 
     async fn perform(ausf: &Nf<Self>, job: &Job, deadline: Deadline) -> Result<Option<Uri>, Problem> {
@@ -82,6 +137,9 @@ impl Role for Ausf {
             Job::RemoveEvent(_, event, uri) => {
                 auth_event::remove(ausf, event, uri, deadline).await.map(|()| None)
             }
+            Job::RemoveAnchorKey(supi, time) => {
+                akma::remove(ausf, supi, *time, deadline).await.map(|()| None)
+            }
             Job::RegisterAnchorKey(supi, key) => {
                 akma::register(ausf, supi, key, deadline).await.map(|()| None)
             }
@@ -89,8 +147,12 @@ impl Role for Ausf {
     }
 
     fn settle(&self, turn: &mut Turn<Self>, job: &Job, outcome: Option<&Option<Uri>>) {
-        if let Job::ReportEvent(supi, event) = job {
-            auth_event::note_reported(turn, supi, event, outcome.cloned().flatten());
+        match job {
+            Job::ReportEvent(supi, event) => {
+                auth_event::note_reported(self, turn, supi, event, outcome.cloned().flatten())
+            }
+            Job::RegisterAnchorKey(supi, key) => akma::note_registered(self, turn, supi, key),
+            Job::RemoveEvent(..) | Job::RemoveAnchorKey(..) => {}
         }
     }
 }

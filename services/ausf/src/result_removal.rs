@@ -1,4 +1,4 @@
-//! Authentication result removal (TS 29.509 5.2.2.2.5).
+//! Authentication result removal (TS 29.509 5.2.2.2.5, 5.2.2.2.6).
 
 use std::{ops::ControlFlow, sync::Arc};
 
@@ -6,7 +6,7 @@ use kedge_cluster::{Command, Nf, Turn};
 use kedge_sbi::{Answer, Problem, Request, Response};
 use serde::{Deserialize, Serialize};
 
-use crate::{Ausf, auth_ctx_id::AuthCtxId, auth_event, context::AuthenticationId};
+use crate::{Ausf, auth_ctx_id::AuthCtxId, auth_event, conclusion, context::AuthenticationId};
 
 pub(crate) async fn remove_result(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
     let (ue, id) = match AuthCtxId::locate(&ausf, &request, None).await? {
@@ -29,7 +29,7 @@ impl Command for RemoveResult {
     /// So that the removal does not overtake the event of the UE's next authentication.
     const AWAITS_WORK: bool = true;
 
-    fn decide(&self, _: &Ausf, turn: &mut Turn<Ausf>) -> Result<(), Problem> {
+    fn decide(&self, ausf: &Ausf, turn: &mut Turn<Ausf>) -> Result<(), Problem> {
         // Before its confirmation there is no result, and the AMF is just abandoning the challenge.
         if turn.context.take_challenge(self.id).is_ok() {
             return Ok(());
@@ -37,7 +37,7 @@ impl Command for RemoveResult {
         auth_event::record_removal(turn, self.id)?;
         // With no result left, the UDM forgets this AUSF: nobody would use the key, or ever remove it.
         if !turn.context.results.iter().any(auth_event::stands) {
-            turn.context.security = None;
+            conclusion::clear_security_context(ausf, turn);
         }
         Ok(())
     }

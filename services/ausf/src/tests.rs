@@ -4,19 +4,25 @@ use std::{collections::HashSet, time::Duration};
 
 use kedge_cluster::Rehearsal;
 use kedge_keys::{KAusf, Octets, Plmn, ResStar, Secret};
-use kedge_sbi::{Cause, DateTime, Uri};
+use kedge_sbi::{Cause, DateTime, Uri, json::Base64};
 use proptest::{prelude::*, test_runner::RngSeed};
+use uuid::Uuid;
 
 use crate::{
     Ausf, AusfConfig,
     authenticate::Await,
-    context::{Challenge, Job, Method},
+    context::{Challenge, Counter, Job, Method, Purpose},
     five_g_aka::{Confirm, ConfirmationDataResponse},
+    protection::{Protect, Protected},
     result_removal::RemoveResult,
 };
 
+pub(crate) fn role() -> Ausf {
+    Ausf::new(AusfConfig::default(), Plmn::test_network(), Uuid::nil()).unwrap()
+}
+
 pub(crate) fn ue() -> Rehearsal<Ausf> {
-    Rehearsal::new(Ausf::new(AusfConfig::default(), Plmn::test_network()), DateTime::from_micros(1))
+    Rehearsal::new(role(), DateTime::from_micros(1))
 }
 
 /// Challenge number `n`, whose id, XRES* and K_AUSF all consist of that octet.
@@ -27,7 +33,7 @@ pub(crate) fn challenge(ue: &Rehearsal<Ausf>, n: u8, identity: u8) -> Await {
         serving_network: Plmn::test_network().serving_network_name(),
         expires: ue.now() + Duration::from_secs(60),
         routing_indicator: None,
-        akma: true,
+        purpose: Purpose::Registration { akma: true },
         method: Method::FiveGAka { xres_star: ResStar(Secret::new([n; 16])), k_ausf: k_ausf(n) },
     };
     Await { supi: "imsi-001010000000001".parse().unwrap(), challenge }
@@ -76,6 +82,34 @@ fn pending_challenges_are_bounded() {
     assert_eq!(results[15..], [Ok(()), Err(Cause::InsufficientResources)]);
     ue.wait(Duration::from_secs(61));
     assert!(ue.context().challenges.is_empty());
+}
+
+#[test]
+fn a_counter_that_is_used_up_stays_so_until_there_is_a_new_key() {
+    let next = |ue: &mut Rehearsal<Ausf>, data| {
+        let protection = ue.ask(&Protect { data, wants_acknowledgement: false });
+        protection
+            .map(|protection| u16::from_be_bytes(protection.counter.0))
+            .map_err(|problem| problem.cause())
+    };
+    let (sor, upu) =
+        (|| Protected::Sor { header: 0, content: None }, || Protected::Upu { list: Base64(vec![1]) });
+    let mut ue = ue();
+    authenticate(&mut ue, 1);
+    ue.context_mut().security().unwrap().counter_sor = Counter(0xffff);
+    assert_eq!(
+        [next(&mut ue, sor()), next(&mut ue, sor()), next(&mut ue, upu())],
+        [Ok(0xffff), Err(Cause::CounterWrap), Ok(1)]
+    );
+
+    authenticate(&mut ue, 1);
+    assert_eq!(
+        [next(&mut ue, sor()), next(&mut ue, upu())],
+        [Err(Cause::CounterWrap), Ok(2)],
+        "the same key again"
+    );
+    authenticate(&mut ue, 2);
+    assert_eq!([next(&mut ue, sor()), next(&mut ue, upu())], [Ok(1), Ok(1)]);
 }
 
 #[derive(Debug, Clone)]

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, bail};
+use anyhow::{Context, Error, bail};
 use kedge_aanf::Aanf;
 use kedge_ausf::Ausf;
 use kedge_cluster::{Local, Set, Standing};
@@ -37,7 +37,7 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let local = Local { plmn: config.plmn(), roles: config.roles(), api_root: api_root.clone(), grpc };
 
     let set = Set::start(config.set.clone(), config.actors.clone(), store, local)?;
-    let sbi = Server::start(listener, run_roles(&config, &set), config.sbi.limits())?;
+    let sbi = Server::start(listener, run_roles(&config, &set)?, config.sbi.limits())?;
     set.join().await?;
     admin.started(&set);
     tracing::info!(member = config.set.member.as_str(), roles = ?config.roles(), sbi = %api_root, admin = %admin_root, "ready");
@@ -45,7 +45,7 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     loop {
         let standing = tokio::select! {
             standing = signals.next() => standing,
-            () = set.store_replaced() => bail!("the store has been emptied and set up anew by another member; restart this one to join it"),
+            error = set.store_lost() => bail!(error),
         };
         tracing::info!(?standing, "handing over");
         set.hand_over(standing).await;
@@ -60,21 +60,26 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn run_roles(config: &Config, set: &Arc<Set>) -> Arc<Router> {
+fn run_roles(config: &Config, set: &Arc<Set>) -> anyhow::Result<Arc<Router>> {
     let consumer = Consumer::new(set.identity(NfType::Ausf), config.peers.clone());
     let mut router = Router::default();
     for role in config.roles() {
         router = match role {
-            NfType::Ausf => {
-                Ausf::serve(&set.run(Ausf::new(config.ausf.clone(), config.plmn()), &consumer), router)
-            }
+            NfType::Ausf => Ausf::serve(
+                &set.run(
+                    Ausf::new(config.ausf.clone(), config.plmn(), set.identity(role).instance_id)
+                        .map_err(Error::msg)?,
+                    &consumer,
+                ),
+                router,
+            ),
             NfType::Aanf => Aanf::serve(&set.run(Aanf::new(config.aanf.clone()), &consumer), router),
             _ => router,
         };
     }
     let router = Arc::new(router);
     consumer.reach_in_process(&router);
-    router
+    Ok(router)
 }
 
 async fn open_store(config: &Config) -> anyhow::Result<Store> {

@@ -23,6 +23,8 @@ pub enum Failure {
     NoAnswer(#[from] CallError),
     #[error("refused with {status}: {problem}")]
     Refused { status: u16, problem: Value },
+    #[error("the network answers with EAP-Failure")]
+    NotAuthenticated,
     /// An answer that must never be given, such as a wrong key.
     #[error("wrong answer: {0}")]
     Wrong(String),

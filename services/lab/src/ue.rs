@@ -1,9 +1,12 @@
 //! A phone.
 
+use std::sync::Arc;
+
 use kedge_keys::{
     AKid, ATidEncoding, AfId, Autn, KAf, KAusf, Plmn, Rand, ResStar, RoutingIndicator, ServingNetworkName,
     Supi,
 };
+use rustls::ClientConfig;
 
 use crate::{
     Failure,
@@ -17,11 +20,18 @@ pub struct Ue {
     pub routing_indicator: RoutingIndicator,
     pub scheme: Scheme,
     pub usim: Usim,
+    /// Whether it asks for protected result indications in EAP-AKA'.
+    pub result_indications: bool,
+    /// Its certificate for EAP-TLS.
+    pub tls: Option<Arc<ClientConfig>>,
     /// From the latest successful authentication.
     pub k_ausf: Option<KAusf>,
 }
 
 impl Ue {
+    /// The lab's UDM chooses EAP-AKA' for the next billion numbers from this one on.
+    pub const EAP_AKA: u32 = 1_000_000_000;
+
     pub fn new(supi: Supi) -> Self {
         Self {
             usim: Usim::new(Milenage::of(&supi)),
@@ -29,6 +39,8 @@ impl Ue {
             home: Plmn::test_network(),
             routing_indicator: RoutingIndicator::default(),
             scheme: Scheme::Null,
+            result_indications: false,
+            tls: None,
             k_ausf: None,
         }
     }

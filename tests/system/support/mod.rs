@@ -1,6 +1,5 @@
 //! What the tests have in common.
 
-mod certificates;
 mod peer;
 mod transcript;
 
@@ -9,7 +8,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 pub(crate) use kedge_lab::{
     Af, Amf, Caller, Failure, Ue,
-    rig::{Fault, Member, Proxy, Redis, Signal, Topology, free_address},
+    rig::{Authority, Fault, Member, Proxy, Redis, Signal, Topology, free_address},
 };
 use kedge_lab::{
     Udm, UdmConfig,
@@ -19,7 +18,7 @@ use kedge_sbi::{ApiRoot, Client, Deadline};
 pub(crate) use kedge_sbi::{Method, Request, Response, StatusCode, header};
 pub(crate) use serde_json::{Value, json};
 
-pub(crate) use self::{certificates::Authority, peer::Peer};
+pub(crate) use self::peer::Peer;
 
 pub(crate) const AUTHENTICATIONS: &str = "/nausf-auth/v1/ue-authentications";
 pub(crate) const REGISTER: &str = "/naanf-akma/v1/register-anchorkey";

@@ -64,6 +64,13 @@ impl Peer {
         self.tap.requests.lock().iter().filter(|request| request.path.contains(part)).cloned().collect()
     }
 
+    /// One of those requests, ready to be sent again.
+    pub(crate) fn replay(&self, part: &str, index: usize) -> Request {
+        let mut request = self.requests(part)[index].relayed();
+        request.deadline = super::request(request.method.clone(), "").deadline;
+        request
+    }
+
     pub(crate) fn bodies(&self, part: &str) -> Vec<Value> {
         self.requests(part)
             .iter()

@@ -8,9 +8,11 @@ use kedge_keys::{AKid, AfId, Gpsi, KAkma, Octets, Supi, hmac_sha256};
 use kedge_sbi::DateTime;
 use serde::{Deserialize, Serialize};
 
-/// How long, and how many, former keys are remembered. A retry takes seconds.
-const REMEMBER_FOR: Duration = Duration::from_secs(3600);
-const MAX_FORMER_KEYS: usize = 4;
+/// A removal is remembered for as long as a Kedge AUSF retries. A replacement needs remembering
+/// only for other AUSFs, whose registrations carry no time.
+const REMEMBER_REMOVAL: Duration = Duration::from_secs(24 * 3600);
+const REMEMBER_REPLACEMENT: Duration = Duration::from_secs(600);
+const MAX_FORMER_KEYS: usize = 16;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct AanfContext {
@@ -52,15 +54,29 @@ pub(crate) struct FormerKey {
 }
 
 impl AanfContext {
-    /// Ends the key in use, if there is one.
-    pub(crate) fn retire_key(&mut self, is_replaced: bool, now: DateTime) -> Option<AnchorKey> {
+    /// Makes way for another key.
+    pub(crate) fn replace_key(&mut self, now: DateTime) {
+        if let Some(key) = self.anchor_key.take() {
+            self.remember(FormerKey {
+                digest: Some(digest(&key.a_kid, &key.k_akma)),
+                authenticated: key.authenticated,
+                ended: now,
+            });
+        }
+    }
+
+    /// Removes the key, and shuts out every other from an authentication up to `through`.
+    pub(crate) fn remove_key(&mut self, through: DateTime, now: DateTime) -> Option<AnchorKey> {
         let key = self.anchor_key.take()?;
-        let digest = is_replaced.then(|| digest(&key.a_kid, &key.k_akma));
-        self.former_keys.push(FormerKey { digest, authenticated: key.authenticated, ended: now });
+        self.remember(FormerKey { digest: None, authenticated: key.authenticated.max(through), ended: now });
+        Some(key)
+    }
+
+    fn remember(&mut self, former: FormerKey) {
+        self.former_keys.push(former);
         if self.former_keys.len() > MAX_FORMER_KEYS {
             self.former_keys.remove(0);
         }
-        Some(key)
     }
 }
 
@@ -73,7 +89,7 @@ pub(crate) fn digest(a_kid: &AKid, k_akma: &KAkma) -> Octets<8> {
 
 impl FormerKey {
     pub(crate) fn forgotten(&self) -> DateTime {
-        self.ended + REMEMBER_FOR
+        self.ended + if self.digest.is_some() { REMEMBER_REPLACEMENT } else { REMEMBER_REMOVAL }
     }
 }
 

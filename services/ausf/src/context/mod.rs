@@ -5,6 +5,9 @@ mod stored;
 use kedge_keys::{AKid, KAkma, KAusf, Octets, ResStar, RoutingIndicator, ServingNetworkName, Supi};
 use kedge_sbi::{Cause, DateTime, Problem, Uri};
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::eap::{aka::EapAka, tls::EapTls};
 
 /// The random part of an `authCtxId`, which tells one authentication from all others.
 pub(crate) type AuthenticationId = Octets<16>;
@@ -13,9 +16,12 @@ pub(crate) type AuthenticationId = Octets<16>;
 pub struct AusfContext {
     pub(crate) supi: Option<Supi>,
     pub(crate) security: Option<SecurityContext>,
+    pub(crate) remnant: Option<Remnant>,
     pub(crate) challenges: Vec<Challenge>,
     /// At most one for each serving network, oldest first.
     pub(crate) results: Vec<AuthResult>,
+    /// When to drop the record of an anonymous device's session.
+    pub(crate) discard: Option<DateTime>,
 }
 
 /// What the latest successful authentication left (TS 33.501 6.1.1.1).
@@ -25,6 +31,34 @@ pub(crate) struct SecurityContext {
     pub established: DateTime,
     /// For a later authentication by SUPI, which names none.
     pub routing_indicator: Option<RoutingIndicator>,
+    pub counter_sor: Counter,
+    pub counter_upu: Counter,
+    /// The instance under which the UDM knows of this key.
+    pub reported_by: Uuid,
+    pub akma: bool,
+}
+
+/// What the next authentication needs of a security context that has been cleared.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Remnant {
+    pub established: DateTime,
+    pub routing_indicator: Option<RoutingIndicator>,
+    pub forgotten: DateTime,
+}
+
+/// The next value of Counter_SoR or Counter_UPU (TS 33.501 6.14.2.3, 6.15.2.2).
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Counter(pub u32);
+
+impl Counter {
+    pub(crate) const FIRST: Self = Self(1);
+
+    /// Nothing once FFFF has been used.
+    pub(crate) fn take(&mut self) -> Option<u16> {
+        let value = self.0.try_into().ok()?;
+        self.0 += 1;
+        Some(value)
+    }
 }
 
 /// An authentication that awaits the UE's response.
@@ -36,19 +70,46 @@ pub(crate) struct Challenge {
     pub serving_network: ServingNetworkName,
     pub expires: DateTime,
     pub routing_indicator: Option<RoutingIndicator>,
-    pub akma: bool,
+    pub purpose: Purpose,
     pub method: Method,
+}
+
+/// What an authentication is for, and so what its success yields.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Purpose {
+    /// K_SEAF, a new K_AUSF, and perhaps an AKMA anchor key.
+    Registration { akma: bool },
+    /// The MSK, for a device without the 5G key hierarchy (TS 33.501 Annex O).
+    N5gc,
+    /// The MSK, for WLAN offload. The UDM is not told (TS 33.501 Annex S).
+    Nswo,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Method {
     FiveGAka { xres_star: ResStar, k_ausf: KAusf },
+    EapAka(Box<EapAka>),
+    EapTls(EapTls),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum AuthType {
     #[serde(rename = "5G_AKA")]
     FiveGAka,
+    #[serde(rename = "EAP_AKA_PRIME")]
+    EapAkaPrime,
+    #[serde(rename = "EAP_TLS")]
+    EapTls,
+}
+
+impl AuthType {
+    /// The link relation and the path of the sub-resource at which the authentication goes on.
+    pub(crate) fn sub_resource(self) -> (&'static str, &'static str) {
+        match self {
+            Self::FiveGAka => ("5g-aka", "5g-aka-confirmation"),
+            Self::EapAkaPrime | Self::EapTls => ("eap-session", "eap-session"),
+        }
+    }
 }
 
 /// A successful authentication, which the AMF may remove days later.
@@ -88,9 +149,15 @@ pub enum Job {
     ReportEvent(Supi, AuthEvent),
     RemoveEvent(Supi, AuthEvent, Uri),
     RegisterAnchorKey(Supi, AnchorKey),
+    /// The key from the authentication at this time, and no later one.
+    RemoveAnchorKey(Supi, DateTime),
 }
 
 impl AusfContext {
+    pub(crate) fn security(&mut self) -> Result<&mut SecurityContext, Problem> {
+        self.security.as_mut().ok_or(Cause::ContextNotFound.because("this AUSF holds no K_AUSF for the UE"))
+    }
+
     /// Takes the challenge out, so that it is used once.
     pub(crate) fn take_challenge(&mut self, id: AuthenticationId) -> Result<(Supi, Challenge), Problem> {
         let challenge = self.challenges.extract_if(.., |challenge| challenge.id == id).next();
@@ -102,6 +169,8 @@ impl Method {
     pub(crate) fn auth_type(&self) -> AuthType {
         match self {
             Self::FiveGAka { .. } => AuthType::FiveGAka,
+            Self::EapAka(_) => AuthType::EapAkaPrime,
+            Self::EapTls(_) => AuthType::EapTls,
         }
     }
 }

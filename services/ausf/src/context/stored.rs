@@ -1,11 +1,12 @@
 //! The AUSF's context and jobs as protobuf.
 
 use kedge_cluster::stored::{Stored, all, octets, required, secret};
-use kedge_keys::{KAkma, KAusf, Malformed, ResStar, RoutingIndicator};
-use kedge_proto::{self as proto, ausf_job, challenge};
+use kedge_keys::{EapKeys, KAkma, KAusf, KAut, Malformed, ResStar, RoutingIndicator};
+use kedge_proto::{self as proto, ausf_job, challenge, eap_aka_challenge};
 use kedge_sbi::{DateTime, Uri};
 
 use super::*;
+use crate::eap::aka::Awaits;
 
 impl Stored for AusfContext {
     type Message = proto::AusfContext;
@@ -16,6 +17,8 @@ impl Stored for AusfContext {
             security: self.security.as_ref().map(Stored::to_message),
             challenges: self.challenges.iter().map(Stored::to_message).collect(),
             results: self.results.iter().map(Stored::to_message).collect(),
+            remnant: self.remnant.as_ref().map(Stored::to_message),
+            discard: self.discard.map(DateTime::micros),
         }
     }
 
@@ -25,6 +28,8 @@ impl Stored for AusfContext {
             security: message.security.map(Stored::from_message).transpose()?,
             challenges: all(message.challenges)?,
             results: all(message.results)?,
+            remnant: message.remnant.map(Stored::from_message).transpose()?,
+            discard: message.discard.map(DateTime::from_micros),
         })
     }
 }
@@ -36,6 +41,10 @@ impl Stored for SecurityContext {
         proto::SecurityContext {
             k_ausf: secret(&self.k_ausf.0),
             established: self.established.micros(),
+            akma: self.akma,
+            counter_sor: self.counter_sor.0,
+            counter_upu: self.counter_upu.0,
+            reported_by: octets(self.reported_by.as_bytes()),
             routing_indicator: self.routing_indicator.as_ref().map(rid_text),
         }
     }
@@ -44,7 +53,31 @@ impl Stored for SecurityContext {
         Ok(Self {
             k_ausf: KAusf(message.k_ausf[..].try_into()?),
             established: DateTime::from_micros(message.established),
+            akma: message.akma,
+            counter_sor: Counter(message.counter_sor),
+            counter_upu: Counter(message.counter_upu),
+            reported_by: Uuid::from_bytes(Octets::try_from(&message.reported_by[..])?.0),
             routing_indicator: message.routing_indicator.map(|rid| rid.parse()).transpose()?,
+        })
+    }
+}
+
+impl Stored for Remnant {
+    type Message = proto::Remnant;
+
+    fn to_message(&self) -> Self::Message {
+        proto::Remnant {
+            established: self.established.micros(),
+            routing_indicator: self.routing_indicator.as_ref().map(rid_text),
+            forgotten: self.forgotten.micros(),
+        }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(Self {
+            established: DateTime::from_micros(message.established),
+            routing_indicator: message.routing_indicator.map(|rid| rid.parse()).transpose()?,
+            forgotten: DateTime::from_micros(message.forgotten),
         })
     }
 }
@@ -63,8 +96,19 @@ impl Stored for Challenge {
             serving_network: self.serving_network.as_str().into(),
             expires: self.expires.micros(),
             routing_indicator: self.routing_indicator.as_ref().map(rid_text),
-            akma: self.akma,
+            purpose: match self.purpose {
+                Purpose::Registration { akma: false } => proto::Purpose::Registration,
+                Purpose::Registration { akma: true } => proto::Purpose::RegistrationWithAkma,
+                Purpose::N5gc => proto::Purpose::N5gc,
+                Purpose::Nswo => proto::Purpose::Nswo,
+            }
+            .into(),
             method: Some(match &self.method {
+                Method::EapAka(run) => challenge::Method::EapAka(run.to_message()),
+                Method::EapTls(run) => challenge::Method::EapTls(proto::EapTlsChallenge {
+                    identifier: run.identifier.into(),
+                    rounds: run.rounds.into(),
+                }),
                 Method::FiveGAka { xres_star, k_ausf } => {
                     challenge::Method::FiveGAka(proto::FiveGAkaChallenge {
                         xres_star: secret(&xres_star.0),
@@ -81,14 +125,61 @@ impl Stored for Challenge {
             requested_as: message.requested_as[..].try_into()?,
             serving_network: message.serving_network.parse()?,
             expires: DateTime::from_micros(message.expires),
-            routing_indicator: message.routing_indicator.map(|rid| rid.parse()).transpose()?,
-            akma: message.akma,
+            routing_indicator: message.routing_indicator.as_deref().map(str::parse).transpose()?,
+            purpose: match message.purpose() {
+                proto::Purpose::Registration => Purpose::Registration { akma: false },
+                proto::Purpose::RegistrationWithAkma => Purpose::Registration { akma: true },
+                proto::Purpose::N5gc => Purpose::N5gc,
+                proto::Purpose::Nswo => Purpose::Nswo,
+            },
             method: match required(message.method)? {
+                challenge::Method::EapAka(run) => Method::EapAka(Box::new(EapAka::from_message(run)?)),
+                challenge::Method::EapTls(run) => {
+                    Method::EapTls(EapTls { identifier: run.identifier as u8, rounds: run.rounds as u8 })
+                }
                 challenge::Method::FiveGAka(aka) => Method::FiveGAka {
                     xres_star: ResStar(aka.xres_star[..].try_into()?),
                     k_ausf: KAusf(aka.k_ausf[..].try_into()?),
                 },
             },
+        })
+    }
+}
+
+impl Stored for EapAka {
+    type Message = proto::EapAkaChallenge;
+
+    fn to_message(&self) -> Self::Message {
+        let awaits = match self.awaits {
+            Awaits::Challenge => eap_aka_challenge::Awaits::Challenge,
+            Awaits::SuccessNotification => eap_aka_challenge::Awaits::SuccessNotification,
+            Awaits::FailureNotification => eap_aka_challenge::Awaits::FailureNotification,
+        };
+        proto::EapAkaChallenge {
+            identifier: self.identifier.into(),
+            awaits: awaits.into(),
+            rand: octets(&self.rand.0),
+            xres_digest: secret(&self.xres_digest),
+            k_aut: secret(&self.k_aut.0),
+            msk: secret(&self.keys.msk),
+            k_ausf: secret(&self.keys.k_ausf.0),
+            resynchronisations: self.resynchronisations.into(),
+        }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(Self {
+            identifier: message.identifier as u8,
+            awaits: match message.awaits() {
+                eap_aka_challenge::Awaits::Challenge => Awaits::Challenge,
+                eap_aka_challenge::Awaits::SuccessNotification => Awaits::SuccessNotification,
+                eap_aka_challenge::Awaits::FailureNotification => Awaits::FailureNotification,
+            },
+            rand: message.rand[..].try_into()?,
+            xres_digest: message.xres_digest[..].try_into()?,
+            k_aut: KAut(message.k_aut[..].try_into()?),
+            keys: EapKeys { msk: message.msk[..].try_into()?, k_ausf: KAusf(message.k_ausf[..].try_into()?) },
+            resynchronisations: message.resynchronisations as u8,
         })
     }
 }
@@ -119,6 +210,8 @@ impl Stored for AuthEvent {
     fn to_message(&self) -> Self::Message {
         let auth_type = match self.auth_type {
             AuthType::FiveGAka => proto::AuthType::AuthType5gAka,
+            AuthType::EapAkaPrime => proto::AuthType::EapAkaPrime,
+            AuthType::EapTls => proto::AuthType::EapTls,
         };
         proto::AuthEvent {
             authentication: octets(&self.id.0),
@@ -135,6 +228,8 @@ impl Stored for AuthEvent {
             serving_network: message.serving_network.parse()?,
             auth_type: match message.auth_type() {
                 proto::AuthType::AuthType5gAka => AuthType::FiveGAka,
+                proto::AuthType::EapAkaPrime => AuthType::EapAkaPrime,
+                proto::AuthType::EapTls => AuthType::EapTls,
                 proto::AuthType::Unspecified => required(None)?,
             },
             time: DateTime::from_micros(message.time),
@@ -155,6 +250,7 @@ impl Stored for Job {
             Self::RemoveEvent(supi, event, uri) => {
                 (supi, ausf_job::Job::RemoveEvent(event_job(event, uri.to_string())))
             }
+            Self::RemoveAnchorKey(supi, time) => (supi, ausf_job::Job::RemoveAnchorKey(time.micros())),
             Self::RegisterAnchorKey(supi, key) => {
                 let key = proto::AnchorKeyJob {
                     a_kid: key.a_kid.as_str().into(),
@@ -173,6 +269,7 @@ impl Stored for Job {
         Ok(match required(message.job)? {
             ausf_job::Job::ReportEvent(job) => Self::ReportEvent(supi, event(job.event)?),
             ausf_job::Job::RemoveEvent(job) => Self::RemoveEvent(supi, event(job.event)?, job.uri.parse()?),
+            ausf_job::Job::RemoveAnchorKey(time) => Self::RemoveAnchorKey(supi, DateTime::from_micros(time)),
             ausf_job::Job::RegisterAnchorKey(key) => {
                 let key = AnchorKey {
                     a_kid: key.a_kid.parse()?,

@@ -74,11 +74,14 @@ fn a_mistake_is_refused_with_its_key() {
             "set.routes[0].api_root",
         ),
         ("a.toml", b"\n# Z\xfcrich", "UTF-8 or UTF-16 text in line 2"),
-        ("a.toml", b"[sbi\n", "line 1"),
+        ("a.toml", b"[store]\nurl = redis://u:hunter2@host", "line 2"),
+        ("a.toml", b"[sbi]\ninsecure = 2", "sbi.insecure: invalid type"),
+        ("a.yaml", b"bogus:", "bogus: unknown field"),
+        ("a.yaml", b"actors: {max_resident: 0}", "actors.max_resident: "),
         ("a.conf", b"", "must end in .toml"),
     ] {
         let error = load(name, content, &[]).unwrap_err();
-        assert!(error.contains(expected), "{error}");
+        assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");
     }
     assert!(load("a.toml", b"", &[("KEDGE_SBI__LISEN", "x")]).unwrap_err().contains("sbi.lisen"));
 }

@@ -1,5 +1,6 @@
 //! Real processes on loopback: Kedge members and Redis servers that end when they are dropped.
 
+mod certificates;
 mod member;
 mod process;
 mod proxy;
@@ -18,6 +19,7 @@ use anyhow::Context;
 use kedge_sbi::{ApiRoot, Deadline, Limits, Server, Service};
 
 pub use self::{
+    certificates::{Authority, Credentials},
     member::{Member, Program, merge},
     process::{Process, Signal},
     proxy::{Fault, Proxy},

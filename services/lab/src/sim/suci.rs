@@ -52,7 +52,7 @@ pub fn conceal(supi: &Supi, home: &Plmn, rid: &RoutingIndicator, scheme: Scheme)
 pub(crate) fn deconceal(suci: &str) -> Result<Supi, SuciFault> {
     let is_imsi = suci.starts_with("suci-0-");
     let fields: Vec<_> = suci.splitn(if is_imsi { 8 } else { 7 }, '-').collect();
-    let [_, _, network @ .., _, scheme, key_id, output] = &fields[..] else {
+    let [_, supi_type, network @ .., _, scheme, key_id, output] = &fields[..] else {
         return Err(SuciFault::InvalidOutput);
     };
     let decrypted = |profile| {
@@ -66,12 +66,11 @@ pub(crate) fn deconceal(suci: &str) -> Result<Supi, SuciFault> {
         "2" => decrypted(Scheme::ProfileB),
         _ => return Err(SuciFault::UnsupportedScheme),
     };
-    let supi = secret.map(|secret| {
-        if is_imsi {
-            format!("imsi-{}{secret}", network.concat())
-        } else {
-            format!("nai-{secret}@{}", network.concat())
-        }
+    let supi = secret.map(|secret| match (*supi_type, network.concat()) {
+        ("0", plmn) => format!("imsi-{plmn}{secret}"),
+        ("2", realm) => format!("gli-{secret}@{realm}"),
+        ("3", realm) => format!("gci-{secret}@{realm}"),
+        (_, realm) => format!("nai-{secret}@{realm}"),
     });
     supi.and_then(|supi| supi.parse().ok()).ok_or(SuciFault::InvalidOutput)
 }

@@ -1,4 +1,7 @@
 //! A UDM. It knows every NAI, and every IMSI of its network whose MSIN does not start with 9.
+//!
+//! It chooses EAP-AKA' for an MSIN that starts with 1, EAP-TLS for a realm that starts with `tls.`,
+//! and otherwise 5G AKA.
 
 mod ueau;
 
@@ -51,6 +54,7 @@ impl Udm {
                     "/{supiOrSuci}/security-information/generate-auth-data",
                     ueau::generate_auth_data,
                 )
+                .on(Method::GET, "/{supiOrSuci}/security-information-rg", ueau::rg_auth_data)
                 .on(Method::POST, "/{supi}/auth-events", ueau::confirm_auth)
                 .on(Method::PUT, "/{supi}/auth-events/{authEventId}", ueau::delete_auth),
         )
@@ -70,16 +74,15 @@ impl Udm {
                 SuciFault::InvalidOutput => Cause::InvalidSchemeOutput.because("the SUCI does not decrypt"),
             })?,
         };
-        let Plmn { mcc, mnc } = &self.config.home;
-        let is_ours = |imsi: &str| {
-            imsi.strip_prefix(mcc.as_str())
-                .and_then(|rest| rest.strip_prefix(mnc.as_str()))
-                .is_some_and(|msin| !msin.starts_with('9'))
-        };
-        match supi.as_str().strip_prefix("imsi-").is_none_or(is_ours) {
+        match supi.realm().is_some() || self.msin(&supi).is_some_and(|msin| !msin.starts_with('9')) {
             true => Ok(supi),
             false => Err(Cause::UserNotFound.because("no such subscriber")),
         }
+    }
+
+    fn msin<'a>(&self, supi: &'a Supi) -> Option<&'a str> {
+        let Plmn { mcc, mnc } = &self.config.home;
+        supi.as_str().strip_prefix("imsi-")?.strip_prefix(mcc.as_str())?.strip_prefix(mnc.as_str())
     }
 
     fn with_subscriber<T>(&self, supi: &Supi, change: impl FnOnce(&mut Subscriber) -> T) -> T {

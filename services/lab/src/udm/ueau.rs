@@ -8,13 +8,17 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Udm;
-use crate::sim::Milenage;
+use crate::{rig::merge, sim::Milenage};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct AuthenticationInfoRequest {
     serving_network_name: ServingNetworkName,
     resynchronization_info: Option<ResynchronizationInfo>,
+    #[serde(default)]
+    n5gc_ind: bool,
+    #[serde(default)]
+    nswo_ind: bool,
 }
 
 #[derive(Deserialize)]
@@ -47,25 +51,37 @@ pub(super) async fn generate_auth_data(udm: Arc<Udm>, request: Request) -> Answe
     let (rand, network) = (Rand::random(), &info.serving_network_name);
     let run = milenage.run(&rand);
     let autn = milenage.autn(&rand, &run, sqn);
-    let vector = json!({
-        "avType": "5G_HE_AKA",
-        "rand": rand,
-        "autn": autn,
-        "xresStar": run.keys.res_star(network, &rand, &run.res),
-        "kausf": run.keys.k_ausf(network, &autn),
-    });
 
+    let mut result = if supi.realm().is_some_and(|realm| realm.starts_with("tls.")) {
+        json!({ "authType": "EAP_TLS", "supi": supi, "mskInd": info.n5gc_ind })
+    } else if info.nswo_ind || udm.msin(&supi).is_some_and(|msin| msin.starts_with('1')) {
+        let primed = run.keys.primed(network.as_str(), &autn);
+        let vector = json!({ "avType": "EAP_AKA_PRIME", "rand": rand, "autn": autn, "xres": hex::encode(run.res), "ckPrime": primed.ck, "ikPrime": primed.ik });
+        json!({ "authType": "EAP_AKA_PRIME", "supi": supi, "authenticationVector": vector })
+    } else {
+        let (xres_star, k_ausf) =
+            (run.keys.res_star(network, &rand, &run.res), run.keys.k_ausf(network, &autn));
+        let vector = json!({ "avType": "5G_HE_AKA", "rand": rand, "autn": autn, "xresStar": xres_star, "kausf": k_ausf });
+        json!({ "authType": "5G_AKA", "supi": supi, "authenticationVector": vector })
+    };
+    if udm.config.akma {
+        merge(&mut result, json!({ "akmaInd": true, "routingId": rid }));
+    }
     narrator.message(
         "UDM",
         "AUSF",
-        format_args!("200: SUPI, vector{}", if udm.config.akma { ", AKMA indication" } else { "" }),
+        format_args!(
+            "200: SUPI, method and vector{}",
+            if udm.config.akma { ", AKMA indication" } else { "" }
+        ),
     );
-    Ok(Response::ok(&match udm.config.akma {
-        true => {
-            json!({ "authType": "5G_AKA", "supi": supi, "authenticationVector": vector, "akmaInd": true, "routingId": rid })
-        }
-        false => json!({ "authType": "5G_AKA", "supi": supi, "authenticationVector": vector }),
-    }))
+    Ok(Response::ok(&result))
+}
+
+pub(super) async fn rg_auth_data(udm: Arc<Udm>, request: Request) -> Answer {
+    udm.config.narrator.message("AUSF", "UDM", format_args!("GET /nudm-ueau/v1/…/security-information-rg"));
+    let supi = udm.identify(&request.variable("supiOrSuci")?)?;
+    Ok(Response::ok(&json!({ "authInd": request.path.ends_with("?authenticated-ind=true"), "supi": supi })))
 }
 
 pub(super) async fn confirm_auth(udm: Arc<Udm>, request: Request) -> Answer {

@@ -89,7 +89,7 @@ pub struct Route {
 pub struct ActorsConfig {
     pub threads: NonZeroUsize,
     /// For each role.
-    pub max_resident: usize,
+    pub max_resident: NonZeroUsize,
     #[serde(with = "humantime_serde")]
     pub idle_time: Duration,
 }
@@ -98,7 +98,7 @@ impl Default for ActorsConfig {
     fn default() -> Self {
         Self {
             threads: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
-            max_resident: 20_000,
+            max_resident: const { NonZeroUsize::new(20_000).unwrap() },
             idle_time: Duration::from_secs(10),
         }
     }

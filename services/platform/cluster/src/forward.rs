@@ -12,7 +12,12 @@ use prost::Message;
 use std::time::Duration;
 use tonic::{Request, Response, Status, metadata::MetadataMap};
 
-use crate::{Command, Nf, Role, Set, context::Issue, membership::Sibling, stored};
+use crate::{
+    Command, Nf, Role, Set,
+    context::{Copies, Issue},
+    membership::Sibling,
+    stored,
+};
 
 /// What a request is sealed to. A reply is sealed to its command's id instead.
 const COMMAND: &[u8] = b"command";
@@ -59,8 +64,11 @@ pub(crate) fn receiver<C: Command>(nf: Arc<Nf<C::Role>>, forwarded: ForwardedCom
         let ue = Name::from_slice(&forwarded.record_name)
             .ok_or_else(|| Status::invalid_argument("malformed record name"))?;
         let command: C = from_json(&forwarded.arguments)?;
-        let issue =
-            Issue { id: forwarded.id, time: DateTime::from_micros(forwarded.issued), travelled: true };
+        let issue = Issue {
+            id: forwarded.id,
+            time: DateTime::from_micros(forwarded.issued),
+            copies: Copies::AtSender,
+        };
         // Never forwarded again, whoever this member takes for the owner.
         let reply = nf.ask_here(ue, command, issue, Deadline::after(LONGEST_CALL)).await;
         to_json(&reply.map_err(|trouble| Status::unavailable(trouble.to_string()))?)

@@ -7,7 +7,7 @@ use kedge_store::{Name, Store, StoreError};
 
 use crate::{
     Command, Commands, Role, Set,
-    context::{Issue, Record, Residents, Taken},
+    context::{Copies, Issue, Record, Residents, Taken},
 };
 
 /// The longest that a reply waits for the first try of its follow-up work.
@@ -68,9 +68,9 @@ impl<R: Role> Nf<R> {
         command: C,
         deadline: Deadline,
     ) -> Result<C::Reply, Problem> {
-        let mut issue = Issue { id: rand::random(), time: DateTime::now(), travelled: false };
+        let mut issue = Issue { id: rand::random(), time: DateTime::now(), copies: Copies::None };
         if let Some(owner) = self.set.membership.other_owner(R::NF_TYPE, ue.partition()) {
-            issue.travelled = true;
+            issue.copies = Copies::AtOwner;
             match self.forward(&owner, ue, &command, issue, deadline).await {
                 Ok(reply) => return reply,
                 Err(status) => tracing::debug!(
@@ -126,7 +126,7 @@ pub(crate) fn store_trouble(error: StoreError) -> Problem {
     }
     match error {
         // Addresses and file names are for the operator.
-        StoreError::Unavailable(_) | StoreError::Misconfigured(_) => {
+        StoreError::Unavailable(_) | StoreError::Broken(_) | StoreError::Misconfigured(_) => {
             Cause::SystemFailure.because("the store is unavailable")
         }
         StoreError::NewerFormat(_) | StoreError::DoesNotOpen => {

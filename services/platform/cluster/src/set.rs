@@ -12,7 +12,7 @@ use tokio::{
     task::JoinSet,
     time::{sleep, timeout},
 };
-use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tokio_util::task::TaskTracker;
 use tonic::transport::{Server, server::TcpIncoming};
 use tonic_health::server::{HealthReporter, HealthService};
 
@@ -53,7 +53,6 @@ pub struct Set {
     roles: RwLock<Vec<Arc<dyn Running>>>,
     /// What runs until the member leaves.
     background: Mutex<JoinSet<()>>,
-    store_replaced: CancellationToken,
 }
 
 /// An [`Nf`], whatever its role.
@@ -105,7 +104,6 @@ impl Set {
             tasks: TaskTracker::new(),
             roles: RwLock::default(),
             background: Mutex::default(),
-            store_replaced: CancellationToken::new(),
             config,
             actors,
             store,
@@ -149,9 +147,7 @@ impl Set {
     /// Announces this member, and keeps doing so until it leaves.
     pub async fn join(self: &Arc<Self>) -> Result<(), StoreError> {
         self.membership.renew(&self.store).await?;
-        let mut background = self.background.lock();
-        background.spawn(self.clone().keep_lease());
-        background.spawn(self.clone().watch_store());
+        self.background.lock().spawn(self.clone().keep_lease());
         Ok(())
     }
 
@@ -175,16 +171,14 @@ impl Set {
         }
     }
 
-    async fn watch_store(self: Arc<Self>) {
-        while !matches!(self.store.is_unchanged().await, Ok(false) | Err(StoreError::DoesNotOpen)) {
+    /// Ends when the member can go on with its store only after a restart.
+    pub async fn store_lost(&self) -> StoreError {
+        loop {
             sleep(CHECK_STORE_EVERY).await;
+            if let Err(error) = self.store.check().await {
+                return error;
+            }
         }
-        self.store_replaced.cancel();
-    }
-
-    /// Ends if the store turns out to have been emptied and set up anew. The member must restart.
-    pub async fn store_replaced(&self) {
-        self.store_replaced.cancelled().await;
     }
 
     /// Stops being ready, and gives this member's partitions to the others.

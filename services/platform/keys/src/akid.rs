@@ -40,8 +40,7 @@ impl AKid {
         supi: &Supi,
         home: &Plmn,
     ) -> Self {
-        let realm = supi.as_str().rsplit_once('@').map(|(_, realm)| realm).filter(|realm| !realm.is_empty());
-        let realm = realm.map_or_else(|| home.domain(), str::to_owned);
+        let realm = supi.realm().map_or_else(|| home.domain(), str::to_owned);
         let a_tid = match encoding {
             ATidEncoding::Hex => a_tid.to_string(),
             ATidEncoding::Base64 => BASE64_STANDARD.encode(a_tid.0),

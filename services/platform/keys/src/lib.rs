@@ -5,6 +5,7 @@
 
 mod af;
 mod akid;
+mod eap_aka;
 mod hierarchy;
 mod kdf;
 mod network;
@@ -14,6 +15,7 @@ mod text;
 
 pub use af::{AfId, Fqdn, FqdnPattern};
 pub use akid::{AKid, ATidEncoding};
+pub use eap_aka::{EapKeys, KAut};
 pub use hierarchy::{CkIk, KAf, KAkma, KAusf, KSeaf, ResStar};
 pub use kdf::{hmac_sha256, kdf};
 pub use network::{Mcc, Mnc, Plmn, ServingNetworkName};

@@ -31,6 +31,15 @@ impl Supi {
     pub fn bare(&self) -> Cow<'_, str> {
         normalised(self.0.split_once('-').map_or("", |(_, bare)| bare))
     }
+
+    pub fn realm(&self) -> Option<&str> {
+        self.0.rsplit_once('@').map(|(_, realm)| realm).filter(|realm| !realm.is_empty())
+    }
+
+    /// Whether it is an NAI that names only a realm (TS 23.003 28.7.3).
+    pub fn is_anonymous(&self) -> bool {
+        self.0.starts_with("nai-@") || self.0.starts_with("nai-anonymous@")
+    }
 }
 
 /// Enough to tell subscribers apart in a log, not enough to name one.

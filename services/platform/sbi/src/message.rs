@@ -73,6 +73,11 @@ impl Request {
         Self { headers, body: self.body.clone(), ..Self::new(self.method.clone(), &self.path, self.deadline) }
     }
 
+    /// The path without its query.
+    pub fn bare_path(&self) -> &str {
+        self.path.split('?').next().unwrap_or_default()
+    }
+
     pub fn is_in_process(&self) -> bool {
         self.in_process
     }
@@ -220,10 +225,11 @@ impl Response {
     /// one, and `None` if the producer has refused `what` for good.
     pub fn settled(self, producer: impl fmt::Display, what: &str) -> Result<Option<Self>, Problem> {
         static THROTTLE: Throttle = Throttle::new();
-        let concerns_our_token = self.headers.contains_key(header::WWW_AUTHENTICATE);
         match self.status.as_u16() {
             200..=299 => Ok(Some(self)),
-            400 | 402..=407 | 409..=428 | 501 if !concerns_our_token => {
+            404 if !self.is_from_the_operation() => Err(self.unexpected(producer)),
+            400 if self.cause() == Some(Cause::InvalidApi) => Err(self.unexpected(producer)),
+            400 | 402..=407 | 409..=428 | 501 if !self.challenges_our_token() => {
                 if THROTTLE.allows() {
                     tracing::warn!(why = self.unexpected(producer).to_string(), "{what} was refused");
                 }
@@ -233,10 +239,24 @@ impl Response {
         }
     }
 
-    /// Whether a 404 speaks of the UE, and not of a path or a server that is the wrong one.
+    /// Whether a refusal is about the access token, and so says nothing about the UE.
+    pub fn challenges_our_token(&self) -> bool {
+        self.headers.contains_key(header::WWW_AUTHENTICATE)
+    }
+
+    /// Whether a 404 speaks of the UE, and not of a path or a server that is the wrong one. The
+    /// producer may leave its `ProblemDetails` out.
     pub fn is_about_the_resource(&self) -> bool {
-        let is_json = self.body.is_empty() || json::parse::<serde_json::Map<_, _>>(&self.body).is_ok();
-        is_json && self.cause() != Some(Cause::ResourceUriStructureNotFound)
+        matches!(&self.body[..], b"" | b"{}") || self.is_from_the_operation()
+    }
+
+    /// Whether a refusal comes from the operation itself, and not from a router on the way to it.
+    fn is_from_the_operation(&self) -> bool {
+        let members: serde_json::Map<_, _> = json::parse(&self.body).unwrap_or_default();
+        let is_problem_details =
+            ["status", "title", "cause", "detail"].iter().any(|name| members.contains_key(*name));
+        is_problem_details
+            && !matches!(self.cause(), Some(Cause::ResourceUriStructureNotFound | Cause::InvalidApi))
     }
 }
 

@@ -74,6 +74,9 @@ causes! {
     UpstreamServerError = GATEWAY_TIMEOUT "UPSTREAM_SERVER_ERROR",
     NetworkFailure = GATEWAY_TIMEOUT "NETWORK_FAILURE",
 
+    // TS 29.509 tables 6.2.7.3-1 and 6.3.7.3-1.
+    CounterWrap = SERVICE_UNAVAILABLE "COUNTER_WRAP",
+
     // TS 29.535 table 5.1.7.3-1.
     KAkmaNotPresent = FORBIDDEN "K_AKMA_NOT_PRESENT",
     AkmaContextNotFound = NOT_FOUND "AKMA_CONTEXT_NOT_FOUND",

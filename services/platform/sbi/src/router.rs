@@ -67,12 +67,12 @@ impl Router {
     }
 
     pub(crate) fn offers(&self, request: &Request) -> bool {
-        self.api_of(bare_path(request)).next().is_some()
+        self.api_of(request.bare_path()).next().is_some()
     }
 
     /// Runs the request's operation until its deadline.
     pub(crate) async fn dispatch(&self, mut request: Request) -> Response {
-        let path = bare_path(&request);
+        let path = request.bare_path();
         let Some(operation) = self.api_of(path).find(|op| op.method == request.method && op.matches(path))
         else {
             return self.refuse(&request);
@@ -96,7 +96,7 @@ impl Router {
     }
 
     fn refuse(&self, request: &Request) -> Response {
-        let path = bare_path(request);
+        let path = request.bare_path();
         let mut api = self.api_of(path);
         let Some(first) = api.clone().next() else {
             return Cause::InvalidApi.because("no API of this name and version is served here").into();
@@ -122,10 +122,6 @@ impl Service for Router {
     fn serve(&self, request: Request) -> BoxFuture<'_, Response> {
         Box::pin(self.dispatch(request))
     }
-}
-
-fn bare_path(request: &Request) -> &str {
-    request.path.split('?').next().unwrap_or_default()
 }
 
 fn variable_name(segment: &str) -> Option<&str> {

@@ -7,7 +7,7 @@ use std::{
     fs::{self, DirBuilder, File},
     os::unix::fs::DirBuilderExt,
     path::Path,
-    sync::Arc,
+    sync::{Arc, OnceLock},
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
@@ -40,6 +40,8 @@ pub(crate) struct Embedded {
     /// Declared before `_writer`: closing the queue is what ends the thread.
     queue: mpsc::Sender<Queued>,
     _writer: Writer,
+    /// After a failed commit, redb refuses everything until it is opened again.
+    failure: Arc<OnceLock<StoreError>>,
     leases: Mutex<HashMap<u64, (Instant, Vec<u8>)>>,
 }
 
@@ -58,14 +60,14 @@ impl Embedded {
                 other => unusable(other.to_string()),
             })?;
 
-        let database = Arc::new(database);
+        let (database, failure) = (Arc::new(database), Arc::new(OnceLock::new()));
         let (queue, queued) = mpsc::channel(MAX_QUEUED);
         let writer = thread::Builder::new().name("store".into()).spawn({
-            let database = database.clone();
-            move || write_groups(&database, queued)
+            let (database, failure) = (database.clone(), failure.clone());
+            move || write_groups(&database, queued, &failure)
         });
         let writer = Writer(Some(writer.map_err(StoreError::unavailable)?));
-        Ok(Self { database, queue, _writer: writer, leases: Mutex::default() })
+        Ok(Self { database, queue, _writer: writer, failure, leases: Mutex::default() })
     }
 
     fn read(&self, key: Key) -> Result<Option<Vec<u8>>, redb::Error> {
@@ -89,7 +91,12 @@ impl Embedded {
 
 impl Backend for Embedded {
     fn get(&self, key: Key) -> Pending<'_, Option<Vec<u8>>> {
-        Box::pin(async move { self.read(key).map_err(StoreError::unavailable) })
+        Box::pin(async move {
+            match self.failure.get() {
+                Some(failure) => Err(failure.clone()),
+                None => self.read(key).map_err(StoreError::unavailable),
+            }
+        })
     }
 
     fn swap(&self, swap: Swap) -> Pending<'_, Outcome> {
@@ -135,11 +142,13 @@ impl Drop for Writer {
     }
 }
 
-fn write_groups(database: &Database, mut queued: mpsc::Receiver<Queued>) {
+fn write_groups(database: &Database, mut queued: mpsc::Receiver<Queued>, failure: &OnceLock<StoreError>) {
     let mut group = Vec::new();
     while queued.blocking_recv_many(&mut group, MAX_GROUP) > 0 {
         let (swaps, replies): (Vec<_>, Vec<_>) = group.drain(..).unzip();
-        let mut outcomes = commit(database, &swaps).map(Vec::into_iter).map_err(StoreError::unavailable);
+        let outcomes = commit(database, &swaps).map(Vec::into_iter);
+        let mut outcomes =
+            outcomes.map_err(|error| failure.get_or_init(|| StoreError::Broken(error.to_string())).clone());
         for reply in replies {
             let outcome = outcomes.as_mut().map(Iterator::next).map_err(|error| error.clone());
             outcome.transpose().map(|outcome| reply.send(outcome));

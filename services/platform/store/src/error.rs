@@ -7,6 +7,9 @@ pub enum StoreError {
     /// Trouble that may pass.
     #[error("the store is unavailable: {0}")]
     Unavailable(String),
+    /// The embedded store has to be opened anew.
+    #[error("the embedded store has failed to write: {0}")]
+    Broken(String),
     /// Trouble that needs the operator.
     #[error("{0}")]
     Misconfigured(String),

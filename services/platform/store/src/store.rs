@@ -80,12 +80,21 @@ impl Store {
         self.is_shared
     }
 
-    /// Whether the store still has the naming key that this member uses.
+    /// Fails if this member can go on with the store only after a restart.
     ///
-    /// A Redis that lost its data gets the key back. If a new member was quicker and made
+    /// A Redis that lost its data gets the naming key back. If a new member was quicker and made
     /// another, this one would file UEs under names that the others never look at.
-    pub async fn is_unchanged(&self) -> Result<bool, StoreError> {
-        Ok(self.establish_naming_key().await? == self.naming_key)
+    pub async fn check(&self) -> Result<(), StoreError> {
+        match self.establish_naming_key().await {
+            Ok(stored) if stored != self.naming_key => Err(StoreError::Misconfigured(
+                "the store has been emptied and set up anew by another member; restart this one to join it"
+                    .into(),
+            )),
+            Err(error @ (StoreError::Broken(_) | StoreError::DoesNotOpen | StoreError::NewerFormat(_))) => {
+                Err(error)
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The stored naming key, which is ours if there was none.

@@ -9,7 +9,7 @@ mod turn;
 
 pub(crate) use self::{
     actor::Taken,
-    record::{Issue, Record, Work},
+    record::{Copies, Issue, Record, Work},
     residents::Residents,
 };
 pub use self::{rehearsal::Rehearsal, turn::Turn};

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use kedge_sbi::{DateTime, Problem};
 
-use super::{Issue, Record};
+use super::{Copies, Issue, Record};
 use crate::{Command, Role};
 
 /// One UE's record without actor, store or clock, for testing a role's procedures.
@@ -37,7 +37,7 @@ impl<R: Role> Rehearsal<R> {
     /// Runs the command, and passes the record through its stored form.
     pub fn ask<C: Command<Role = R>>(&mut self, command: &C) -> Result<C::Reply, Problem> {
         self.wait(Duration::from_micros(1));
-        let issue = Issue { id: self.now.micros().cast_unsigned(), time: self.now, travelled: false };
+        let issue = Issue { id: self.now.micros().cast_unsigned(), time: self.now, copies: Copies::None };
         let reply = self.record.apply(&self.role, command, issue, self.now);
         let reloaded = Record::<R>::decode(self.record.encode());
         assert!(

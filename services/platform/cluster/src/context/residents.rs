@@ -71,7 +71,7 @@ impl<R: Role> Residents<R> {
 
     fn admit(&self, nf: &Arc<Nf<R>>, name: Name) -> Result<(Addr<UeActor<R>>, Ticket), Problem> {
         let mut residents = self.by_name.lock();
-        if !residents.contains(&name) && residents.len() >= nf.set().actors.max_resident {
+        if !residents.contains(&name) && residents.len() >= nf.set().actors.max_resident.get() {
             let mut oldest = residents.iter().rev().take(EVICTION_CANDIDATES);
             let idle = oldest.find(|(_, resident)| resident.turns() == 0).map(|(name, _)| *name);
             residents.pop(&idle.ok_or(Cause::NfCongestion.because("too many UEs are being served at once"))?);

@@ -7,7 +7,7 @@ use kedge_sbi::DateTime;
 use kedge_store::{Name, Version};
 use prost::Message;
 
-use super::{Issue, Record, Work, record::Receipt};
+use super::{Copies, Issue, Record, Work, record::Receipt};
 use crate::{Role, stored};
 
 impl<R: Role> Record<R> {
@@ -55,11 +55,11 @@ impl<R: Role> Record<R> {
             Ok((Name(Octets::try_from(&alias.name[..])?.0), Version(Octets::try_from(&alias.version[..])?.0)))
         });
         let receipts = record.receipts.into_iter().map(|receipt| Receipt {
-            // Whether it travelled is known only to the member that wrote it.
+            // Only the member that wrote it knows better.
             issue: Issue {
                 id: receipt.command_id,
                 time: DateTime::from_micros(receipt.issued),
-                travelled: true,
+                copies: Copies::AtSender,
             },
             reply: receipt.reply,
         });

@@ -74,7 +74,7 @@ impl CkIk {
     }
 }
 
-fn sqn_xor_ak(autn: &Autn) -> &[u8] {
+pub(crate) fn sqn_xor_ak(autn: &Autn) -> &[u8] {
     &autn.0[..6]
 }
 
@@ -90,6 +90,33 @@ impl KAusf {
     /// TS 33.501 A.6.
     pub fn k_seaf(&self, network: &ServingNetworkName) -> KSeaf {
         KSeaf(kdf(self.0.as_ref(), 0x6c, &[network.as_str().as_bytes()]))
+    }
+
+    /// SoR-MAC-I_AUSF (TS 33.501 A.17).
+    pub fn sor_mac(&self, header: u8, counter: u16, content: Option<&[u8]>) -> Octets<16> {
+        match content {
+            Some(content) => self.mac(0x77, &[&[header], &counter.to_be_bytes(), content]),
+            None => self.mac(0x77, &[&[header], &counter.to_be_bytes()]),
+        }
+    }
+
+    /// SoR-MAC-I_UE (TS 33.501 A.18).
+    pub fn sor_acknowledgement(&self, counter: u16) -> Octets<16> {
+        self.mac(0x78, &[&[1], &counter.to_be_bytes()])
+    }
+
+    /// UPU-MAC-I_AUSF (TS 33.501 A.19).
+    pub fn upu_mac(&self, list: &[u8], counter: u16) -> Octets<16> {
+        self.mac(0x7b, &[list, &counter.to_be_bytes()])
+    }
+
+    /// UPU-MAC-I_UE (TS 33.501 A.20).
+    pub fn upu_acknowledgement(&self, counter: u16) -> Octets<16> {
+        self.mac(0x7c, &[&[1], &counter.to_be_bytes()])
+    }
+
+    fn mac(&self, fc: u8, parameters: &[&[u8]]) -> Octets<16> {
+        Octets(*kdf(self.0.as_ref(), fc, parameters).part::<16, 16>().expose())
     }
 
     /// TS 33.535 A.2.

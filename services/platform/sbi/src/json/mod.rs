@@ -4,6 +4,7 @@ mod reader;
 mod strict;
 #[cfg(test)]
 mod tests;
+mod types;
 
 use std::{fmt, marker::PhantomData};
 
@@ -12,6 +13,7 @@ use serde::{
     de::{self, DeserializeOwned, IntoDeserializer},
 };
 
+pub use self::types::{Base64, NonEmpty};
 use crate::{Cause, Problem};
 
 /// Parses `body`. The problem names the attribute, and never quotes a value.

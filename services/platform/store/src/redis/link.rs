@@ -24,6 +24,8 @@ const WAIT_TIMEOUT: Duration = Duration::from_millis(1000);
 pub(super) enum Failure {
     /// Another connection, perhaps to another node, might succeed.
     Elsewhere(StoreError),
+    /// The command may still run.
+    TimedOut(StoreError),
     Final(StoreError),
 }
 
@@ -131,7 +133,8 @@ impl Driver {
             self.connection = None;
         }
         let has_moved = matches!(error.code(), Some("MOVED" | "ASK" | "TRYAGAIN"));
-        match needs_new_connection || has_moved || error.is_io_error() && !error.is_timeout() {
+        match needs_new_connection || has_moved || error.is_io_error() {
+            _ if error.is_timeout() => Failure::TimedOut(dial::failure(&self.primary, error)),
             true => Failure::Elsewhere(dial::failure(&self.primary, error)),
             false => Failure::Final(dial::failure(&self.primary, error)),
         }

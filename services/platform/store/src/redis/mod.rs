@@ -82,7 +82,11 @@ impl Redis {
                         .map_err(|_| StoreError::unavailable("Redis gave an unexpected reply"));
                 }
                 Err(Failure::Elsewhere(_)) if attempts < MAX_ATTEMPTS => self.primaries.look_again().await,
-                Err(Failure::Elsewhere(error) | Failure::Final(error)) => return Err(error),
+                // Better to learn how a write ended than to report a failure that was none.
+                Err(Failure::TimedOut(_)) if is_write && attempts < MAX_ATTEMPTS => {}
+                Err(Failure::Elsewhere(error) | Failure::TimedOut(error) | Failure::Final(error)) => {
+                    return Err(error);
+                }
             }
             attempts += 1;
         }

@@ -48,8 +48,17 @@ pub(crate) struct Work<J> {
 pub(crate) struct Issue {
     pub id: u64,
     pub time: DateTime,
-    /// Whether it has been sent to another member, which may yet run it.
-    pub travelled: bool,
+    pub copies: Copies,
+}
+
+/// Whether a command can run anywhere but here.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Copies {
+    None,
+    /// It was forwarded here, and its sender will run it if the reply is lost.
+    AtSender,
+    /// It was forwarded from here in vain, and the owner may still run it.
+    AtOwner,
 }
 
 #[derive(Clone, PartialEq)]
@@ -78,7 +87,7 @@ impl<R: Role> Record<R> {
     ) -> Result<C::Reply, Problem> {
         let unreadable = |_| Cause::SystemFailure.because("the receipt of a command is unreadable");
         if let Some(receipt) = self.receipts.iter().find(|receipt| receipt.issue.id == issue.id) {
-            return serde_json::from_slice(&receipt.reply).map_err(unreadable);
+            return serde_json::from_slice(&receipt.reply).map_err(unreadable)?;
         }
         if now > issue.time + COMMAND_LIFE {
             return Err(
@@ -90,12 +99,16 @@ impl<R: Role> Record<R> {
         }
 
         let mut draft = self.clone();
-        let reply = command.decide(role, &mut draft.turn(now))?;
-        if !C::REPEATABLE && draft.differs_from(self) {
-            draft.keep(Receipt { issue, reply: wiped(serde_json::to_vec(&reply).map_err(unreadable)?) });
+        let reply = command.decide(role, &mut draft.turn(now));
+        let has_effect = reply.is_ok() && draft.differs_from(self);
+        if has_effect {
+            *self = draft;
         }
-        *self = draft;
-        Ok(reply)
+        // Even a refusal is final: the owner must not come to another decision later.
+        if !C::REPEATABLE && (has_effect || issue.copies == Copies::AtOwner) {
+            self.keep(Receipt { issue, reply: wiped(serde_json::to_vec(&reply).map_err(unreadable)?) });
+        }
+        reply
     }
 
     fn keep(&mut self, receipt: Receipt) {
@@ -108,7 +121,7 @@ impl<R: Role> Record<R> {
 
     /// Once its write is confirmed, a command that never left this member cannot come again.
     pub(super) fn drop_local_receipts(&mut self) {
-        self.receipts.retain(|receipt| receipt.issue.travelled);
+        self.receipts.retain(|receipt| receipt.issue.copies != Copies::None);
     }
 
     /// Takes on the work that is due.
@@ -155,10 +168,18 @@ impl<R: Role> Record<R> {
 
     /// When the record next needs a turn of its own.
     pub(super) fn due(&self, role: &R) -> Option<DateTime> {
-        match self.is_spent() {
-            true => self.receipts.iter().map(|receipt| receipt.issue.time + RECEIPT_LIFE).max(),
-            false => self.work.iter().map(|work| work.due).chain(role.next_expiry(&self.context)).min(),
-        }
+        // A few small receipts can wait for the next write.
+        let receipts = self.receipts.iter();
+        let is_worth_a_write =
+            self.is_spent() || receipts.clone().map(|receipt| receipt.reply.len()).sum::<usize>() > 512;
+        let receipts_expire =
+            receipts.map(|receipt| receipt.issue.time + RECEIPT_LIFE).max().filter(|_| is_worth_a_write);
+        self.work
+            .iter()
+            .map(|work| work.due)
+            .chain(role.next_expiry(&self.context))
+            .chain(receipts_expire)
+            .min()
     }
 
     pub(super) fn differs_from(&self, other: &Self) -> bool {

@@ -70,7 +70,7 @@ fn at(millis: u64) -> DateTime {
 }
 
 fn issue(id: u64) -> Issue {
-    Issue { id, time: at(id), travelled: true }
+    Issue { id, time: at(id), copies: Copies::AtSender }
 }
 
 #[test]
@@ -78,6 +78,16 @@ fn a_refused_command_changes_nothing() {
     let mut record = Record::default();
     assert!(record.apply(&Counting, &Count { then_fail: true }, issue(1), at(1)).is_err());
     assert!(record.is_empty());
+}
+
+#[test]
+fn a_command_that_was_refused_in_the_owners_place_stays_refused_at_the_owner() {
+    let mut record = Record::default();
+    record
+        .apply(&Counting, &Count { then_fail: true }, Issue { copies: Copies::AtOwner, ..issue(1) }, at(1))
+        .unwrap_err();
+    assert_eq!(record.apply(&Counting, &COUNT, issue(1), at(2)).unwrap_err().cause(), Cause::Forbidden);
+    assert_eq!(record.context, 0);
 }
 
 #[test]
