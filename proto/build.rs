@@ -4,7 +4,8 @@ use std::error::Error;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=kedge");
-    let files = ["aanf", "ausf", "member", "record"].map(|name| format!("kedge/v1/{name}.proto"));
+    let files =
+        ["aanf", "ausf", "backup", "member", "pkmf", "record"].map(|name| format!("kedge/v1/{name}.proto"));
     tonic_prost_build::configure()
         // Slices of one buffer, which is wiped as a whole.
         .bytes(".")

@@ -123,7 +123,7 @@ async fn work_in_flight_is_bounded() {
     let core = Core::new();
     let member = core
         .member(
-            json!({ "sbi": { "max_in_flight": 4, "request_timeout": "60s" }, "peers": { "timeout": "60s" } }),
+            json!({ "sbi": { "max_in_flight": 7, "request_timeout": "60s" }, "peers": { "timeout": "60s" } }),
         )
         .await;
     core.udm.ignore("generate-auth-data");
@@ -132,7 +132,7 @@ async fn work_in_flight_is_bounded() {
         _ = for_each(0..4, async |_| amf.challenge(SUCI, None).await) => panic!("the UDM has not answered"),
         _ = core.udm.awaited("generate-auth-data", 4) => {}
     }
-    // The streams have been reset, but their work goes on and still counts.
+    // The streams have been reset, but their work goes on, and is more than new work may add to.
     assert_eq!(refusal(amf.challenge(SUCI, None).await), "503 NF_CONGESTION");
 }
 

@@ -282,8 +282,10 @@ async fn grpc_tells_anyone_its_health_and_runs_commands_only_for_members() {
 
     let stranger = kedge_store::Keyring::of(&kedge_keys::Secret::random());
     for value in [Vec::new(), stranger.seal(b"command", b"").unwrap().1] {
-        let refusal =
-            MemberClient::new(channel.clone()).forward(Sealed { value: value.into() }).await.unwrap_err();
+        let refusal = MemberClient::new(channel.clone())
+            .forward(futures_util::stream::iter([Sealed { value: value.into() }]))
+            .await
+            .unwrap_err();
         assert_eq!(refusal.code(), tonic::Code::Unauthenticated);
     }
 }

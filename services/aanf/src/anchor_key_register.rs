@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Aanf, FEATURES,
     context::{AanfContext, AnchorKey, UeId, digest},
+    refresh,
 };
 
 /// A time further ahead comes from a broken clock, and would shut out the UE's later keys.
@@ -80,7 +81,7 @@ impl Command for Register {
     type Reply = ();
     const NAME: &'static str = "aanf.register";
 
-    fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
+    fn decide(&self, aanf: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
         if self.authenticated.is_some_and(|time| time > turn.now + MAX_CLOCK_LEAD) {
             return Err(Cause::SystemFailure.because("the AUSF's clock is ahead of the AAnF's"));
         }
@@ -105,6 +106,7 @@ impl Command for Register {
             authenticated: self.authenticated.unwrap_or(turn.now),
             application_keys: Vec::new(),
         });
+        refresh::plan(aanf, turn);
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use kedge_keys::Supi;
 use kedge_sbi::{Answer, Cause, DateTime, Problem, Request, Response, header};
 use serde::{Deserialize, Serialize};
 
-use crate::Aanf;
+use crate::{Aanf, refresh, roaming};
 
 #[derive(Deserialize)]
 struct CtxRemove {
@@ -44,7 +44,14 @@ impl Command for Remove {
         {
             return Ok(());
         }
-        let removed = turn.context.remove_key(self.through.unwrap_or(turn.now), turn.now);
-        removed.map(drop).ok_or(Cause::AkmaContextNotFound.because("this UE has no AKMA context"))
+        let was_there = remove_context(turn, self.through.unwrap_or(turn.now));
+        was_there.then_some(()).ok_or(Cause::AkmaContextNotFound.because("this UE has no AKMA context"))
     }
+}
+
+/// Step 3. Notifications that are on their way go on.
+pub(crate) fn remove_context(turn: &mut Turn<Aanf>, through: DateTime) -> bool {
+    roaming::stop_watching(turn);
+    refresh::cancel(turn);
+    turn.context.remove_key(through, turn.now).is_some()
 }

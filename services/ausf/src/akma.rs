@@ -12,6 +12,7 @@ use crate::{
 
 /// One slot, so that only the latest key is ever delivered.
 const SLOT: &str = "akma";
+const SCOPE: &str = "naanf-akma:anchorkey";
 
 /// Step 3.
 pub(crate) fn derive_anchor_key(ausf: &Ausf, turn: &mut Turn<Ausf>, supi: &Supi, security: &SecurityContext) {
@@ -64,9 +65,10 @@ pub(crate) async fn register(
     key: &AnchorKey,
     deadline: Deadline,
 ) -> Result<(), Problem> {
-    let aanf = ausf.target_for(NfType::Aanf, key.a_kid.routing_indicator().as_ref());
+    let aanf = ausf.set().target_for(NfType::Aanf, key.a_kid.routing_indicator().as_ref());
     let info = AkmaKeyInfo { supi, a_kid: &key.a_kid, k_akma: &key.k_akma };
     let request = Request::post("/naanf-akma/v1/register-anchorkey", &info, deadline)
+        .with_scope(SCOPE)
         .with_header(header::AUTHENTICATED_AT, key.authenticated);
     let response = ausf.consumer().call(&aanf, request).await?;
     response.settled(NfType::Aanf, "an anchor key").map(drop)
@@ -80,6 +82,7 @@ pub(crate) async fn remove(
     deadline: Deadline,
 ) -> Result<(), Problem> {
     let request = Request::post("/naanf-akma/v1/remove-context", &CtxRemove { supi }, deadline)
+        .with_scope(SCOPE)
         .with_header(header::AUTHENTICATED_AT, authenticated);
     match ausf.consumer().call(&Target::any(NfType::Aanf), request).await? {
         response if response.status == StatusCode::NOT_FOUND => Ok(()),

@@ -133,8 +133,9 @@ pub(crate) async fn report(
     deadline: Deadline,
 ) -> Result<Option<Uri>, Problem> {
     let path = format!("{NUDM_UEAU}/{}/auth-events", segment(supi.as_str()));
-    let request = Request::post(path, &AuthEventBody::new(ausf, event), deadline);
-    let response = ausf.consumer().call(&Target::any(NfType::Udm), request).await?;
+    let request = Request::post(path, &AuthEventBody::new(ausf, event), deadline)
+        .with_scope("nudm-ueau:auth-events:create");
+    let response = ausf.consumer().call(&Target::udm_of(supi), request).await?;
     if !event.success && habits::may_refuse_for_lack_of_success(&response) {
         return Ok(None);
     }
@@ -151,7 +152,12 @@ pub(crate) async fn remove(
     let udm = Target::at(NfType::Udm, uri.root());
     let put = |success| {
         let body = AuthEventBody { success, auth_removal_ind: true, ..AuthEventBody::new(ausf, event) };
-        ausf.consumer().call(&udm, Request::new(Method::PUT, uri.path(), deadline).with_body(&body))
+        ausf.consumer().call(
+            &udm,
+            Request::new(Method::PUT, uri.path(), deadline)
+                .with_body(&body)
+                .with_scope("nudm-ueau:auth-event-id:modify"),
+        )
     };
     let mut response = put(false).await?;
     if habits::may_refuse_for_lack_of_success(&response) {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Ausf, NAUSF_AUTH,
     auth_ctx_id::AuthCtxId,
+    conclusion,
     config::AkmaPolicy,
     context::{AuthType, Challenge, Method, Purpose},
     eap::{aka::EapAka, tls::EapTls},
@@ -69,6 +70,10 @@ pub(crate) enum AuthResult {
 }
 
 pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
+    start(ausf, request).await.inspect_err(|problem| conclusion::count("none", Err(problem)))
+}
+
+async fn start(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
     let info: AuthenticationInfo = request.json()?;
     let (redirects, (rid, rid_attribute)) = (redirects(info.supported_features), info.routing_indicator());
     if let Some(response) = ausf.to_other_set(&request, rid, rid_attribute, redirects).await? {
@@ -85,7 +90,7 @@ pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answe
     authorise_serving_network(&ausf, &request, &info)?;
     let subscriber = udm::generate_auth_data(&ausf, &info.vector_request(&ausf), request.deadline).await?;
     let purpose = purpose(&ausf, &info, &subscriber)?;
-    let Subscriber { supi, vector, routing_id, .. } = subscriber;
+    let Subscriber { supi, vector, routing_id, origin, .. } = subscriber;
     let (method, auth_data) = first_request(&ausf, &supi, &info.serving_network_name, vector)?;
 
     // Many devices share one anonymous SUPI, so each of their sessions gets a record of its own.
@@ -99,6 +104,7 @@ pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answe
         routing_indicator: routing_id.or_else(|| rid.cloned()),
         purpose,
         method,
+        origin,
     };
     ausf.ask(ue, Await { supi, challenge }, request.deadline).await?;
 
@@ -126,6 +132,7 @@ impl AuthenticationInfo {
         VectorRequest {
             resynchronization_info: self.resynchronization_info.as_ref(),
             cell_cag_info: self.cell_cag_info.as_ref(),
+            routing_indicator: self.routing_indicator().0,
             n5gc_ind: self.n5gc_ind == Some(true),
             nswo_ind: self.nswo_ind == Some(true),
             disaster_roaming_ind: self.disaster_roaming_ind == Some(true),
@@ -151,7 +158,9 @@ fn authorise_serving_network(
         ServingNetworkName::from_network_id(value.split(';').next().unwrap_or_default().trim())
     })?;
     let refuse = |why| Err(Cause::ServingNetworkNotAuthorized.because(format!("{} {why}", network.as_str())));
-    if !is_nswo && origin.is_some_and(|origin| origin != *network) {
+    if !is_nswo
+        && (origin.is_some_and(|origin| origin != *network) || !request.principal().may_be_of(network))
+    {
         return refuse("is not the network that the request came from");
     }
     if !ausf.config.allows(network, &ausf.home) {
@@ -227,6 +236,7 @@ impl Command for Await {
         }
         challenges.push(new.clone());
         turn.context.supi = Some(self.supi.clone());
+        new.origin.iter().for_each(|origin| turn.publish(&origin.rand));
         Ok(())
     }
 }

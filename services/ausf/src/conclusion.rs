@@ -1,9 +1,13 @@
 //! What the end of an authentication changes, whatever its method.
 
-use std::time::Duration;
+use std::{sync::LazyLock, time::Duration};
 
 use kedge_cluster::Turn;
 use kedge_keys::{KAusf, Supi};
+use kedge_sbi::{
+    Problem,
+    metrics::{self, Label},
+};
 
 use crate::{
     Ausf, akma, auth_event,
@@ -79,4 +83,20 @@ pub(crate) fn clear_security_context(ausf: &Ausf, turn: &mut Turn<Ausf>) {
     let needs_rid = ausf.config.akma == AkmaPolicy::Always && routing_indicator.is_some();
     let forgotten = turn.now + if needs_rid { KEEP_ROUTING_INDICATOR } else { KEEP_TIME };
     turn.context.remnant = Some(Remnant { established, routing_indicator, forgotten });
+}
+
+/// Counts an authentication that has ended: in success or failure, or in a refusal.
+pub(crate) fn count(method: &'static str, succeeded: Result<bool, &Problem>) {
+    static ENDED: LazyLock<metrics::Counter<u64>> = LazyLock::new(|| {
+        metrics::counter(
+            "kedge.authentications",
+            "Authentications that have ended, by method and by result or cause",
+        )
+    });
+    let result = match succeeded {
+        Ok(true) => "success",
+        Ok(false) => "failure",
+        Err(problem) => problem.cause().name().unwrap_or("OTHER"),
+    };
+    ENDED.add(1, &[Label::new("method", method), Label::new("result", result)]);
 }

@@ -54,8 +54,9 @@ pub(crate) async fn confirm(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
         ControlFlow::Continue(here) => here,
         ControlFlow::Break(elsewhere) => return Ok(elsewhere),
     };
-    let result = ausf.ask(ue, Confirm { id, res_star: data.res_star }, request.deadline).await?;
-    Ok(Response::ok(&result))
+    let result = ausf.ask(ue, Confirm { id, res_star: data.res_star }, request.deadline).await;
+    conclusion::count("5G_AKA", result.as_ref().map(|result| *result != ConfirmationDataResponse::Failure));
+    Ok(Response::ok(&result?))
 }
 
 /// Compares RES* with XRES*. Either way, the challenge is used up.

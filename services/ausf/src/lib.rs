@@ -13,6 +13,7 @@ mod five_g_aka;
 mod links;
 mod protection;
 mod result_removal;
+mod resynchronisation;
 mod rg_authentication;
 mod sor_protection;
 #[cfg(test)]
@@ -24,13 +25,13 @@ use std::sync::Arc;
 
 use kedge_cluster::{Commands, Nf, Redirects, Role, Turn};
 use kedge_keys::Plmn;
-use kedge_sbi::{DateTime, Deadline, Feature, Features, Method, NfType, Problem, Router, Uri};
+use kedge_sbi::{DateTime, Deadline, Feature, Features, Method, NfService, NfType, Problem, Router, Uri};
 use kedge_store::Kind;
 use uuid::Uuid;
 
 pub use self::config::AusfConfig;
 use self::{
-    context::{AusfContext, Job},
+    context::{AusfContext, Counter, Job},
     eap::tls::TlsServer,
 };
 
@@ -61,15 +62,25 @@ impl Ausf {
     pub fn serve(ausf: &Arc<Nf<Self>>, router: Router) -> Router {
         const CONFIRMATION: &str = "/ue-authentications/{authCtxId}/5g-aka-confirmation";
         const EAP_SESSION: &str = "/ue-authentications/{authCtxId}/eap-session";
+        const SCOPE: &str = "nausf-auth:ue-authentications";
         let authentication = ausf
             .api(NAUSF_AUTH)
             .on(Method::POST, "/ue-authentications", authenticate::authenticate)
+            .scope(SCOPE)
             .on(Method::PUT, CONFIRMATION, five_g_aka::confirm)
+            .scope(SCOPE)
+            .finishing()
             .on(Method::DELETE, CONFIRMATION, result_removal::remove_result)
+            .scope(SCOPE)
             .on(Method::POST, EAP_SESSION, eap::continue_session)
+            .scope(SCOPE)
+            .finishing()
             .on(Method::DELETE, EAP_SESSION, result_removal::remove_result)
+            .scope(SCOPE)
             .on(Method::POST, "/ue-authentications/deregister", deregister::deregister)
-            .on(Method::POST, "/rg-authentications", rg_authentication::authenticate_rg);
+            .scope(SCOPE)
+            .on(Method::POST, "/rg-authentications", rg_authentication::authenticate_rg)
+            .scope("nausf-auth:rg-authentications");
         // The OpenAPI files have the short paths, and the tables of TS 29.509 the long ones.
         let sor = ausf
             .api("/nausf-sorprotection/v1")
@@ -100,12 +111,48 @@ impl Role for Ausf {
     fn commands(commands: &mut Commands<Self>) {
         commands
             .add::<authenticate::Await>()
+            .add::<resynchronisation::FindOrigin>()
             .add::<five_g_aka::Confirm>()
             .add::<eap::Respond>()
             .add::<eap::aka::Rechallenge>()
             .add::<result_removal::RemoveResult>()
             .add::<deregister::Deregister>()
             .add::<protection::Protect>();
+    }
+
+    fn services(&self) -> Vec<NfService> {
+        // The second feature of both is the transparent container (TS 29.509 6.2.9, 6.3.9).
+        let protection = |name| NfService { name, version: "1.3.0", features: FEATURES.with(Feature(2)) };
+        vec![
+            NfService { name: "nausf-auth", version: "1.3.0", features: FEATURES },
+            protection("nausf-sorprotection"),
+            protection("nausf-upuprotection"),
+        ]
+    }
+
+    fn describe(context: &AusfContext) -> serde_json::Value {
+        context.describe()
+    }
+
+    fn forget(&self, turn: &mut Turn<Self>) {
+        akma::withdraw_anchor_key(turn);
+        *turn.context = AusfContext::default();
+    }
+
+    /// Challenges may have been answered since, and counters may have gone any distance.
+    fn restored(context: &mut AusfContext) {
+        context.challenges.clear();
+        if let Some(security) = &mut context.security {
+            (security.counter_sor, security.counter_upu) = (Counter::USED_UP, Counter::USED_UP);
+        }
+    }
+
+    fn aliases(context: &AusfContext) -> Vec<&str> {
+        context
+            .challenges
+            .iter()
+            .filter_map(|challenge| Some(challenge.origin.as_ref()?.rand.as_str()))
+            .collect()
     }
 
     fn is_empty(context: &AusfContext) -> bool {

@@ -34,6 +34,7 @@ pub(crate) fn challenge(ue: &Rehearsal<Ausf>, n: u8, identity: u8) -> Await {
         expires: ue.now() + Duration::from_secs(60),
         routing_indicator: None,
         purpose: Purpose::Registration { akma: true },
+        origin: None,
         method: Method::FiveGAka { xres_star: ResStar(Secret::new([n; 16])), k_ausf: k_ausf(n) },
     };
     Await { supi: "imsi-001010000000001".parse().unwrap(), challenge }

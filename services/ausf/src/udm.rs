@@ -1,6 +1,6 @@
 //! Nudm_UEAuthentication_Get (TS 29.503 5.4.2.2), and what the UDM's refusals mean to the AMF.
 
-use std::str::FromStr;
+use std::{str::FromStr, sync::Arc};
 
 use kedge_cluster::Nf;
 use kedge_keys::{
@@ -15,7 +15,10 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use uuid::Uuid;
 use zeroize::Zeroizing;
 
-use crate::Ausf;
+use crate::{
+    Ausf,
+    resynchronisation::{Origin, udm_behind},
+};
 
 pub(crate) const NUDM_UEAU: &str = "/nudm-ueau/v1";
 
@@ -25,6 +28,8 @@ pub(crate) const NUDM_UEAU: &str = "/nudm-ueau/v1";
 pub(crate) struct VectorRequest<'a> {
     #[serde(skip)]
     pub identity: &'a SupiOrSuci,
+    #[serde(skip)]
+    pub routing_indicator: Option<&'a RoutingIndicator>,
     pub serving_network_name: &'a ServingNetworkName,
     pub ausf_instance_id: Uuid,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,6 +54,7 @@ impl<'a> VectorRequest<'a> {
             identity,
             serving_network_name,
             ausf_instance_id: ausf.instance_id,
+            routing_indicator: None,
             resynchronization_info: None,
             cell_cag_info: None,
             n5gc_ind: false,
@@ -89,6 +95,7 @@ pub(crate) struct Subscriber {
     pub akma_ind: bool,
     pub msk_ind: bool,
     pub routing_id: Option<RoutingIndicator>,
+    pub origin: Option<Origin>,
 }
 
 pub(crate) enum Vector {
@@ -130,14 +137,23 @@ impl FromStr for Xres {
 }
 
 pub(crate) async fn generate_auth_data(
-    ausf: &Nf<Ausf>,
+    ausf: &Arc<Nf<Ausf>>,
     request: &VectorRequest<'_>,
     deadline: Deadline,
 ) -> Result<Subscriber, Problem> {
     let path =
         format!("{NUDM_UEAU}/{}/security-information/generate-auth-data", segment(request.identity.as_str()));
-    let response =
-        call(ausf, Request::post(path, request, deadline), request.resynchronization_info.is_some()).await?;
+    let mut udm = request
+        .identity
+        .supi()
+        .map_or(Target::any(NfType::Udm), Target::udm_of)
+        .serving(request.routing_indicator);
+    if let Some(failure) = request.resynchronization_info {
+        udm = udm.preferring(Box::pin(udm_behind(ausf, &failure.rand, deadline)).await?);
+    }
+    let post = Request::post(path, request, deadline)
+        .with_scope("nudm-ueau:security-information:generate-auth-data:invoke");
+    let response = call(ausf, &udm, post, request.resynchronization_info.is_some()).await?;
 
     let result: AuthenticationInfoResult = response.json(NfType::Udm)?;
     let supi = match (request.identity.supi(), result.supi) {
@@ -159,9 +175,16 @@ pub(crate) async fn generate_auth_data(
             );
         }
     };
+    let origin = response.chosen_instance().and_then(|udm| match &vector {
+        Vector::FiveGAka(Av5gHeAka { rand, .. }) | Vector::EapAka(AvEapAkaPrime { rand, .. }) => {
+            Some(Origin { rand: rand.to_string(), udm })
+        }
+        Vector::EapTls => None,
+    });
     Ok(Subscriber {
         supi,
         vector,
+        origin,
         akma_ind: result.akma_ind == Some(true),
         msk_ind: result.msk_ind == Some(true),
         routing_id: result.routing_id,
@@ -195,13 +218,19 @@ pub(crate) async fn rg_auth_data(
         "{NUDM_UEAU}/{}/security-information-rg?authenticated-ind={is_authenticated}",
         segment(suci.as_str())
     );
-    let RgAuthCtx { auth_ind, supi } =
-        call(ausf, Request::new(Method::GET, path, deadline), false).await?.json(NfType::Udm)?;
+    let udm = Target::any(NfType::Udm).serving(Some(suci.routing_indicator()));
+    let get = Request::new(Method::GET, path, deadline).with_scope("nudm-ueau:security-information-rg:read");
+    let RgAuthCtx { auth_ind, supi } = call(ausf, &udm, get, false).await?.json(NfType::Udm)?;
     auth_ind.then(|| supi.ok_or_else(|| malformed("/supi: missing"))).transpose()
 }
 
-async fn call(ausf: &Nf<Ausf>, request: Request, is_resynchronisation: bool) -> Result<Response, Problem> {
-    let response = ausf.consumer().call(&Target::any(NfType::Udm), request).await.map_err(no_answer)?;
+async fn call(
+    ausf: &Nf<Ausf>,
+    udm: &Target,
+    request: Request,
+    is_resynchronisation: bool,
+) -> Result<Response, Problem> {
+    let response = ausf.consumer().call(udm, request).await.map_err(no_answer)?;
     match response.status {
         StatusCode::OK => Ok(response),
         _ => Err(refusal(&response, is_resynchronisation)),
@@ -218,7 +247,7 @@ fn no_answer(error: CallError) -> Problem {
         CallError::NotDelivered(why) | CallError::NoResponse(why) => {
             Cause::UpstreamServerError.because(format!("no answer from the UDM: {why}"))
         }
-        CallError::BadResponse(_) => error.into(),
+        CallError::BadResponse(_) | CallError::Withheld(_) => error.into(),
     }
 }
 

@@ -1,56 +1,28 @@
 //! The `kedge` program: command line, configuration and wiring.
 
 mod admin;
+mod commands;
 mod config;
 mod log;
+mod roles;
 mod serve;
+mod telemetry;
 
-use std::{ffi::OsString, path::PathBuf, process::ExitCode};
+use std::{ffi::OsString, process::ExitCode};
 
-use clap::{Args, Parser, Subcommand};
+use clap::Parser;
 
-use self::config::Config;
-
-/// The key-management part of a 5G core.
-#[derive(Parser)]
-#[command(name = "kedge", version)]
-struct Cli {
-    #[command(subcommand)]
-    command: Command,
-}
-
-#[derive(Subcommand)]
-enum Command {
-    /// Run a member. With no file: AUSF and AAnF on loopback, on the embedded store
-    Serve(ConfigFile),
-}
-
-#[derive(Args)]
-struct ConfigFile {
-    /// A TOML or YAML file; variables such as KEDGE_SBI__LISTEN override it
-    #[arg(long, short, value_name = "FILE", env = "KEDGE_CONFIG")]
-    config: Option<PathBuf>,
-}
-
-impl ConfigFile {
-    fn load(&self) -> anyhow::Result<Config> {
-        Config::load(self.config.as_deref(), std::env::vars_os())
-    }
-}
+/// Requests are built on one thread and dropped on another, which the C library's allocator does slowly.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Runs `kedge` with these arguments, of which the first is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
-    match run(Cli::parse_from(arguments).command) {
+    match actix::System::new().block_on(commands::Cli::parse_from(arguments).run()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("kedge: {error:#}");
             ExitCode::FAILURE
         }
-    }
-}
-
-fn run(command: Command) -> anyhow::Result<()> {
-    match command {
-        Command::Serve(file) => actix::System::new().block_on(serve::serve(file.load()?)),
     }
 }

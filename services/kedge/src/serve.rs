@@ -6,23 +6,34 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Error, bail};
-use kedge_aanf::Aanf;
-use kedge_ausf::Ausf;
+use anyhow::{Context, bail};
+use futures_util::future::join_all;
 use kedge_cluster::{Local, Set, Standing};
-use kedge_sbi::{ApiRoot, Consumer, Deadline, Limits, NfType, Router, Server};
+use kedge_sbi::{ApiRoot, Consumer, Deadline, Limits, NfType, Server};
 use kedge_store::{Store, StoreError};
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::{
+    signal::unix::{Signal, SignalKind, signal},
+    sync::mpsc,
+};
 
-use crate::{admin::Admin, config::Config, log};
+use crate::{
+    admin::{Admin, Operations},
+    config::Config,
+    log,
+    roles::{Roles, Running},
+    telemetry::Telemetry,
+};
 
 /// Redis often starts at the same time as its members.
 const WAIT_FOR_STORE: Duration = Duration::from_secs(60);
 
 pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     log::start(&config.log);
-    let mut signals = Signals::new()?;
-    let admin = Arc::new(Admin::default());
+    config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let (roles, dialler) = (Roles::new(&config)?, config.dialler()?);
+    let telemetry = Telemetry::start(&config, &dialler)?;
+    let (mut signals, orders) = Signals::new()?;
+    let admin = Arc::new(Admin::new(telemetry.clone(), &config));
     let admin_listener = bind("admin.listen", config.admin.listen)?;
     let admin_root = ApiRoot::of(admin_listener.local_addr()?, false);
     let admin_server = Server::start(admin_listener, Arc::new(admin.router()), Limits::default())?;
@@ -32,14 +43,35 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
         _ = signals.next() => return Ok(()),
     };
     let listener = bind("sbi.listen", config.sbi.listen)?;
-    let api_root = config.sbi.advertise.clone().unwrap_or(ApiRoot::of(listener.local_addr()?, false));
-    let grpc = store.is_shared().then(|| bind_grpc(&config, &api_root)).transpose()?;
-    let local = Local { plmn: config.plmn(), roles: config.roles(), api_root: api_root.clone(), grpc };
-
+    let api_root = config.sbi.api_root(listener.local_addr()?);
+    let consumer =
+        Consumer::new(config.set.identity(NfType::Ausf, &config.plmn()), config.peers(), dialler.clone());
+    let local = Local {
+        plmn: config.plmn(),
+        roles: config.roles(),
+        api_root: api_root.clone(),
+        grpc: store.is_shared().then(|| bind_grpc(&config, &api_root)).transpose()?,
+        grpc_tls: roles.sbi_tls(),
+        dialler,
+        consumer: consumer.clone(),
+    };
     let set = Set::start(config.set.clone(), config.actors.clone(), store, local)?;
-    let sbi = Server::start(listener, run_roles(&config, &set)?, config.sbi.limits())?;
+
+    let Running { sbi, nef, provisioner } = roles.run(&config, &set);
+    let (router, limits) = (Arc::new(sbi.router), config.sbi.limits());
+    tracing::debug!(sbi = ?router.operations().collect::<Vec<_>>(), nef = ?nef.iter().flat_map(|nef| nef.router.operations()).collect::<Vec<_>>(), "routes");
+    consumer.reach_in_process(&router);
+    let mut servers = vec![Server::start_with(listener, sbi.tls, router.clone(), limits)?];
+    if let Some(nef) = nef {
+        servers.push(Server::start_with(
+            bind("nef.listen", config.nef.listen)?,
+            nef.tls,
+            Arc::new(nef.router),
+            limits,
+        )?);
+    }
     set.join().await?;
-    admin.started(&set);
+    admin.started(Operations::new(&config, set.clone(), provisioner, orders));
     tracing::info!(member = config.set.member.as_str(), roles = ?config.roles(), sbi = %api_root, admin = %admin_root, "ready");
 
     loop {
@@ -53,33 +85,12 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
             break;
         }
     }
-    sbi.stop().await;
+    join_all(servers.into_iter().map(Server::stop)).await;
     set.leave().await;
+    telemetry.stop().await;
     admin_server.abort().await;
     tracing::info!("stopped");
     Ok(())
-}
-
-fn run_roles(config: &Config, set: &Arc<Set>) -> anyhow::Result<Arc<Router>> {
-    let consumer = Consumer::new(set.identity(NfType::Ausf), config.peers.clone());
-    let mut router = Router::default();
-    for role in config.roles() {
-        router = match role {
-            NfType::Ausf => Ausf::serve(
-                &set.run(
-                    Ausf::new(config.ausf.clone(), config.plmn(), set.identity(role).instance_id)
-                        .map_err(Error::msg)?,
-                    &consumer,
-                ),
-                router,
-            ),
-            NfType::Aanf => Aanf::serve(&set.run(Aanf::new(config.aanf.clone()), &consumer), router),
-            _ => router,
-        };
-    }
-    let router = Arc::new(router);
-    consumer.reach_in_process(&router);
-    Ok(router)
 }
 
 async fn open_store(config: &Config) -> anyhow::Result<Store> {
@@ -103,9 +114,11 @@ fn bind(key: &str, address: SocketAddr) -> anyhow::Result<TcpListener> {
 fn bind_grpc(config: &Config, sbi: &ApiRoot) -> anyhow::Result<(TcpListener, ApiRoot)> {
     let listener = bind("set.listen", config.set.listen)?;
     let address = listener.local_addr()?;
+    let tls = config.sbi.tls.is_some();
     let root = match &config.set.grpc_advertise {
         Some(root) => root.clone(),
-        None if address.ip().is_unspecified() => sbi.on_port(address.port(), false),
+        // With TLS, the host must be the one in the SBI's certificate.
+        None if tls || address.ip().is_unspecified() => sbi.on_port(address.port(), tls),
         None => ApiRoot::of(address, false),
     };
     Ok((listener, root))
@@ -115,15 +128,20 @@ struct Signals {
     terminate: Signal,
     interrupt: Signal,
     retire: Signal,
+    orders: mpsc::Receiver<Standing>,
 }
 
 impl Signals {
-    fn new() -> anyhow::Result<Self> {
-        Ok(Self {
+    /// With the way for an operator's command to do as a signal does.
+    fn new() -> anyhow::Result<(Self, mpsc::Sender<Standing>)> {
+        let (sender, orders) = mpsc::channel(4);
+        let signals = Self {
             terminate: signal(SignalKind::terminate())?,
             interrupt: signal(SignalKind::interrupt())?,
             retire: signal(SignalKind::user_defined1())?,
-        })
+            orders,
+        };
+        Ok((signals, sender))
     }
 
     /// What the operator wants this member to become.
@@ -132,6 +150,7 @@ impl Signals {
             _ = self.terminate.recv() => Standing::Draining,
             _ = self.interrupt.recv() => Standing::Draining,
             _ = self.retire.recv() => Standing::Retired,
+            Some(standing) = self.orders.recv() => standing,
         }
     }
 }

@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use kedge_sbi::{ApiRoot, CallError, Client, Deadline, Method, Request, Response, Uri};
+use kedge_sbi::{ApiRoot, CallError, Client, Deadline, Dialler, Method, Request, Response, Uri, header};
 use serde_json::Value;
 
 /// As long as an AMF waits.
@@ -57,6 +57,7 @@ pub struct Caller {
     members: Arc<[ApiRoot]>,
     turn: Arc<AtomicUsize>,
     observer: Option<Observer>,
+    token: Option<Arc<str>>,
 }
 
 impl Caller {
@@ -67,7 +68,17 @@ impl Caller {
             members: members.into_iter().collect(),
             turn: Arc::default(),
             observer: None,
+            token: None,
         }
+    }
+
+    /// With these TLS settings, on connections of its own.
+    pub fn dialling(self, dialler: Dialler) -> Self {
+        Self { client: Arc::new(Client::new(dialler)), ..self }
+    }
+
+    pub fn with_token(self, token: &str) -> Self {
+        Self { token: Some(token.into()), ..self }
     }
 
     pub fn observed_by(self, observer: impl Fn(&Request, &Response) + Send + Sync + 'static) -> Self {
@@ -86,6 +97,9 @@ impl Caller {
     }
 
     async fn call(&self, preferred: Option<&ApiRoot>, request: Request) -> Result<Value, Failure> {
+        let request = self.token.iter().fold(request, |request, token| {
+            request.with_header(header::AUTHORIZATION, format_args!("Bearer {token}"))
+        });
         let response = self.send(preferred, &request).await?;
         if let Some(observer) = &self.observer {
             observer(&request, &response);

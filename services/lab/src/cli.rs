@@ -4,6 +4,7 @@ use std::{
     ffi::OsString,
     io,
     net::{SocketAddr, TcpListener},
+    path::PathBuf,
     process::ExitCode,
     sync::Arc,
 };
@@ -11,10 +12,10 @@ use std::{
 use anyhow::Context;
 use clap::{Args, Parser, Subcommand};
 use kedge_keys::{AfId, Plmn, RoutingIndicator, Supi};
-use kedge_sbi::{Limits, Server};
+use kedge_sbi::{ApiRoot, Limits, Server};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::{Challenge, Narrator, Udm, UdmConfig, Ue, demo::Demo};
+use crate::{Bsf, Challenge, Narrator, Nrf, Udm, UdmConfig, Ue, demo::Demo, password};
 
 /// A simulated phone and 5G core around Kedge. All its keys are public.
 #[derive(Parser)]
@@ -32,9 +33,9 @@ enum Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Start a real member, and show one phone going from authentication to an application key
+    /// Start a real member, and show one phone going from authentication to an application session
     Demo(Demo),
-    /// Run the simulated UDM, for a member that you start yourself
+    /// Run the simulated UDM, BSF and NRF on one port, for a member that you start yourself
     Peers(Peers),
     /// Read a 5G AKA challenge from standard input, and print the phone's answer as shell variables
     Respond(Respond),
@@ -46,6 +47,12 @@ struct Peers {
     listen: SocketAddr,
     #[arg(long, default_value = "001-01")]
     plmn: Plmn,
+    /// The address that the NRF gives out for the UDM and the BSF [default: from --listen]
+    #[arg(long, value_name = "URL")]
+    advertise: Option<ApiRoot>,
+    /// Write the public key of the NRF's tokens there
+    #[arg(long, value_name = "FILE")]
+    token_key_file: Option<PathBuf>,
     /// Print no call flow
     #[arg(long)]
     quiet: bool,
@@ -107,8 +114,17 @@ impl Peers {
         let udm = Udm::new(UdmConfig { home: self.plmn, narrator, ..UdmConfig::default() });
         let listener =
             TcpListener::bind(self.listen).with_context(|| format!("cannot listen on {}", self.listen))?;
-        println!("The UDM is at http://{}", listener.local_addr()?);
-        let server = Server::start(listener, Arc::new(udm.router()), Limits::default())?;
+        let (root, nrf) =
+            (self.advertise.unwrap_or(ApiRoot::of(listener.local_addr()?, false)), Nrf::new(10)?);
+        nrf.add("UDM", &["nudm-ueau", "nudm-sdm", "nudm-ee", "nudm-uecm", "nudm-ueid"], &root);
+        nrf.add("GBA_BSF", &["nbsp-gba"], &root);
+        if let Some(file) = self.token_key_file {
+            std::fs::write(&file, nrf.public_key()).with_context(|| file.display().to_string())?;
+        }
+        println!("The UDM, the BSF and the NRF are at {root}");
+        // They should never be what limits a load test.
+        let limits = Limits { max_in_flight: 1 << 16, ..Limits::default() };
+        let server = Server::start(listener, Arc::new(nrf.serve(Bsf::serve(&udm, udm.router()))), limits)?;
         interrupted.await;
         server.abort().await;
         Ok(())
@@ -134,6 +150,7 @@ impl Respond {
             ("K_SEAF", &k_seaf.0.expose_hex()),
             ("A_KID", ue.a_kid()?.as_str()),
             ("K_AF", &ue.k_af(&self.af_id)?.0.expose_hex()),
+            ("PASSWORD", &password(&ue.k_af(&self.af_id)?)),
         ] {
             println!("{name}={}", shell_quoted(value));
         }

@@ -5,11 +5,14 @@
 
 mod af;
 mod amf;
+mod application;
 mod caller;
 mod cli;
 mod demo;
 mod eap;
 mod narrator;
+mod nrf;
+mod prose;
 mod race;
 pub mod rig;
 pub mod sim;
@@ -19,10 +22,13 @@ mod ue;
 
 pub use af::{Af, ApplicationKey};
 pub use amf::{Amf, Challenge, Registration};
+pub use application::{Application, Visitor, password};
 pub use caller::{Caller, Failure};
 pub use cli::main;
 pub use eap::{Supplicant, tls_identity};
 pub use narrator::Narrator;
+pub use nrf::Nrf;
+pub use prose::{Bsf, Relay, RemoteUe};
 pub use race::Race;
 pub use steering::Steering;
 pub use udm::{Udm, UdmConfig};

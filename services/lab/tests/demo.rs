@@ -16,7 +16,7 @@ fn demo(arguments: &[&str]) -> Command {
 
 #[test]
 fn the_demo_ends_with_equal_keys() {
-    for arguments in [&[][..], &["--scheme", "profile-b"]] {
+    for arguments in [&[][..], &["all", "--scheme", "profile-b"]] {
         let output = demo(arguments).output().unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         assert!(String::from_utf8_lossy(&output.stdout).contains("The keys are equal."));
@@ -39,5 +39,6 @@ fn the_commands_that_it_prints_do_the_whole_job_with_curl() {
     let output = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     let (answers, k_af) = output.split_once("the phone's K_AF: ").expect(&output);
     assert!(answers.contains("AUTHENTICATION_SUCCESS"), "{output}");
-    assert!(answers.contains(&format!(r#""kaf":"{}""#, k_af.trim())), "{output}");
+    assert!(answers.contains(&format!(r#""kaf":"{}""#, k_af.lines().next().unwrap())), "{output}");
+    assert!(output.contains(r#""welcome":"imsi-001010000000001""#), "{output}");
 }

@@ -4,9 +4,10 @@ mod stored;
 
 use std::time::Duration;
 
-use kedge_keys::{AKid, AfId, Gpsi, KAkma, Octets, Supi, hmac_sha256};
-use kedge_sbi::DateTime;
+use kedge_keys::{AKid, AfId, Fqdn, Gpsi, KAkma, Octets, Plmn, Supi, hmac_sha256};
+use kedge_sbi::{DateTime, Uri};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 /// A removal is remembered for as long as a Kedge AUSF retries. A replacement needs remembering
 /// only for other AUSFs, whose registrations carry no time.
@@ -19,6 +20,50 @@ pub struct AanfContext {
     pub(crate) anchor_key: Option<AnchorKey>,
     /// Oldest first.
     pub(crate) former_keys: Vec<FormerKey>,
+    /// Once the UDM has been asked, its answer.
+    pub(crate) gpsi: Option<Option<Gpsi>>,
+    pub(crate) watch: Option<RoamingWatch>,
+    /// At most one for each access type.
+    pub(crate) serving_networks: Vec<ServingNetwork>,
+    /// Oldest first.
+    pub(crate) subscriptions: Vec<AfSubscription>,
+    pub(crate) refresh_requested: Option<DateTime>,
+}
+
+/// The AAnF's subscription to roaming reports at the UDM.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RoamingWatch {
+    pub uri: Option<Uri>,
+    pub expires: DateTime,
+}
+
+/// Where the UE is on one access.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ServingNetwork {
+    pub non_3gpp: bool,
+    /// Absent at home, and when it is not registered.
+    pub visited: Option<Plmn>,
+    /// By the UDM's clock.
+    pub reported: DateTime,
+}
+
+/// An AF's wish to hear when it may no longer serve the UE.
+#[derive(Debug, Clone, PartialEq)]
+pub struct AfSubscription {
+    pub(crate) af: Fqdn,
+    /// The one that the AF knows, which a later authentication may have replaced.
+    pub(crate) a_kid: AKid,
+    pub(crate) notif_uri: Uri,
+    pub(crate) through_own_nef: bool,
+    pub(crate) expires: DateTime,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Job {
+    RenewWatch(UeId),
+    EndWatch(Uri),
+    Notify(AfSubscription),
+    Refresh(Supi),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -32,7 +77,7 @@ pub(crate) struct AnchorKey {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum UeId {
+pub enum UeId {
     Supi(Supi),
     Gpsi(Gpsi),
 }
@@ -54,8 +99,35 @@ pub(crate) struct FormerKey {
 }
 
 impl AanfContext {
+    pub(crate) fn describe(&self) -> Value {
+        let application_key =
+            |key: &ApplicationKey| json!({ "af_id": key.af_id, "expires": key.expires.whole_seconds() });
+        let anchor_key = |key: &AnchorKey| {
+            json!({
+                "a_kid": key.a_kid,
+                "authenticated": key.authenticated.whole_seconds(),
+                "application_keys": key.application_keys.iter().map(application_key).collect::<Value>(),
+            })
+        };
+        let roaming = |watch: &RoamingWatch| json!({ "watched_until": watch.expires.whole_seconds(), "visited": self.visited().map(Plmn::to_string).collect::<Value>() });
+        let subscription = |it: &AfSubscription| json!({ "af": it.af, "host": it.notif_uri.root(), "expires": it.expires.whole_seconds() });
+        json!({
+            "anchor_key": self.anchor_key.as_ref().map(anchor_key),
+            "gpsi": self.gpsi,
+            "roaming": self.watch.as_ref().map(roaming),
+            "subscriptions": self.subscriptions.iter().map(subscription).collect::<Value>(),
+        })
+    }
+
+    /// A UE roams if any of its registrations does (TS 33.535 6.2.1 step 7).
+    pub(crate) fn visited(&self) -> impl Iterator<Item = &Plmn> {
+        self.serving_networks.iter().filter_map(|network| network.visited.as_ref())
+    }
+
     /// Makes way for another key.
     pub(crate) fn replace_key(&mut self, now: DateTime) {
+        // A subscriber who had no GPSI may have one by now.
+        self.gpsi.take_if(|gpsi| gpsi.is_none());
         if let Some(key) = self.anchor_key.take() {
             self.remember(FormerKey {
                 digest: Some(digest(&key.a_kid, &key.k_akma)),
@@ -68,6 +140,7 @@ impl AanfContext {
     /// Removes the key, and shuts out every other from an authentication up to `through`.
     pub(crate) fn remove_key(&mut self, through: DateTime, now: DateTime) -> Option<AnchorKey> {
         let key = self.anchor_key.take()?;
+        *self = Self { former_keys: std::mem::take(&mut self.former_keys), ..Self::default() };
         self.remember(FormerKey { digest: None, authenticated: key.authenticated.max(through), ended: now });
         Some(key)
     }
@@ -94,6 +167,13 @@ impl FormerKey {
 }
 
 impl UeId {
+    pub(crate) fn kind(&self) -> &'static str {
+        match self {
+            Self::Supi(_) => "supi",
+            Self::Gpsi(_) => "gpsi",
+        }
+    }
+
     pub(crate) fn as_str(&self) -> &str {
         match self {
             Self::Supi(supi) => supi.as_str(),

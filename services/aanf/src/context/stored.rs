@@ -1,8 +1,8 @@
-//! The AAnF's context as protobuf.
+//! The AAnF's context and jobs as protobuf.
 
-use kedge_cluster::stored::{Stored, all, octets, required, secret};
+use kedge_cluster::stored::{Stored, all, octets, parsed, required, secret};
 use kedge_keys::Malformed;
-use kedge_proto::{self as proto, anchor_key};
+use kedge_proto::{self as proto, aanf_job, anchor_key};
 
 use super::*;
 
@@ -13,6 +13,11 @@ impl Stored for AanfContext {
         proto::AanfContext {
             anchor_key: self.anchor_key.as_ref().map(Stored::to_message),
             former_keys: self.former_keys.iter().map(Stored::to_message).collect(),
+            gpsi: self.gpsi.as_ref().map(|gpsi| gpsi.as_ref().map_or("", Gpsi::as_str).into()),
+            watch: self.watch.as_ref().map(Stored::to_message),
+            serving_networks: self.serving_networks.iter().map(Stored::to_message).collect(),
+            subscriptions: self.subscriptions.iter().map(Stored::to_message).collect(),
+            refresh_requested: self.refresh_requested.map(DateTime::micros),
         }
     }
 
@@ -20,6 +25,11 @@ impl Stored for AanfContext {
         Ok(Self {
             anchor_key: message.anchor_key.map(Stored::from_message).transpose()?,
             former_keys: all(message.former_keys)?,
+            gpsi: message.gpsi.map(|gpsi| parsed(Some(gpsi).filter(|gpsi| !gpsi.is_empty()))).transpose()?,
+            watch: message.watch.map(Stored::from_message).transpose()?,
+            serving_networks: all(message.serving_networks)?,
+            subscriptions: all(message.subscriptions)?,
+            refresh_requested: message.refresh_requested.map(DateTime::from_micros),
         })
     }
 }
@@ -82,6 +92,87 @@ impl Stored for FormerKey {
             digest: message.digest.map(|digest| digest[..].try_into()).transpose()?,
             authenticated: DateTime::from_micros(message.authenticated),
             ended: DateTime::from_micros(message.ended),
+        })
+    }
+}
+
+impl Stored for RoamingWatch {
+    type Message = proto::RoamingWatch;
+
+    fn to_message(&self) -> Self::Message {
+        proto::RoamingWatch { uri: self.uri.as_ref().map(Uri::to_string), expires: self.expires.micros() }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(Self { uri: parsed(message.uri)?, expires: DateTime::from_micros(message.expires) })
+    }
+}
+
+impl Stored for ServingNetwork {
+    type Message = proto::ServingNetwork;
+
+    fn to_message(&self) -> Self::Message {
+        proto::ServingNetwork {
+            non_3gpp: self.non_3gpp,
+            visited: self.visited.as_ref().map(Plmn::to_string),
+            reported: self.reported.micros(),
+        }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(Self {
+            non_3gpp: message.non_3gpp,
+            visited: parsed(message.visited)?,
+            reported: DateTime::from_micros(message.reported),
+        })
+    }
+}
+
+impl Stored for AfSubscription {
+    type Message = proto::AfSubscription;
+
+    fn to_message(&self) -> Self::Message {
+        proto::AfSubscription {
+            af: self.af.as_str().into(),
+            a_kid: self.a_kid.as_str().into(),
+            notif_uri: self.notif_uri.to_string(),
+            through_own_nef: self.through_own_nef,
+            expires: self.expires.micros(),
+        }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(Self {
+            af: message.af.parse()?,
+            a_kid: message.a_kid.parse()?,
+            notif_uri: message.notif_uri.parse()?,
+            through_own_nef: message.through_own_nef,
+            expires: DateTime::from_micros(message.expires),
+        })
+    }
+}
+
+impl Stored for Job {
+    type Message = proto::AanfJob;
+
+    fn to_message(&self) -> Self::Message {
+        let job = match self {
+            Self::RenewWatch(ue) => aanf_job::Job::RenewWatch(ue.as_str().into()),
+            Self::EndWatch(uri) => aanf_job::Job::EndWatch(uri.to_string()),
+            Self::Notify(subscription) => aanf_job::Job::Notify(subscription.to_message()),
+            Self::Refresh(supi) => aanf_job::Job::Refresh(supi.as_str().into()),
+        };
+        proto::AanfJob { job: Some(job) }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        Ok(match required(message.job)? {
+            aanf_job::Job::RenewWatch(ue) => {
+                Self::RenewWatch(ue.parse().map(UeId::Supi).or_else(|_| ue.parse().map(UeId::Gpsi))?)
+            }
+            aanf_job::Job::EndWatch(uri) => Self::EndWatch(uri.parse()?),
+            aanf_job::Job::Notify(subscription) => Self::Notify(Stored::from_message(subscription)?),
+            aanf_job::Job::Refresh(supi) => Self::Refresh(supi.parse()?),
         })
     }
 }

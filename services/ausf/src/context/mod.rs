@@ -5,9 +5,13 @@ mod stored;
 use kedge_keys::{AKid, KAkma, KAusf, Octets, ResStar, RoutingIndicator, ServingNetworkName, Supi};
 use kedge_sbi::{Cause, DateTime, Problem, Uri};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use uuid::Uuid;
 
-use crate::eap::{aka::EapAka, tls::EapTls};
+use crate::{
+    eap::{aka::EapAka, tls::EapTls},
+    resynchronisation::Origin,
+};
 
 /// The random part of an `authCtxId`, which tells one authentication from all others.
 pub(crate) type AuthenticationId = Octets<16>;
@@ -52,6 +56,7 @@ pub(crate) struct Counter(pub u32);
 
 impl Counter {
     pub(crate) const FIRST: Self = Self(1);
+    pub(crate) const USED_UP: Self = Self(1 << 16);
 
     /// Nothing once FFFF has been used.
     pub(crate) fn take(&mut self) -> Option<u16> {
@@ -72,6 +77,7 @@ pub(crate) struct Challenge {
     pub routing_indicator: Option<RoutingIndicator>,
     pub purpose: Purpose,
     pub method: Method,
+    pub origin: Option<Origin>,
 }
 
 /// What an authentication is for, and so what its success yields.
@@ -154,6 +160,30 @@ pub enum Job {
 }
 
 impl AusfContext {
+    pub(crate) fn describe(&self) -> Value {
+        let next = |mut counter: Counter| counter.take().map_or(json!("used up"), Value::from);
+        let security = |security: &SecurityContext| {
+            json!({
+                "established": security.established.whole_seconds(),
+                "routing_indicator": security.routing_indicator,
+                "next_sor_counter": next(security.counter_sor),
+                "next_upu_counter": next(security.counter_upu),
+                "akma": security.akma,
+            })
+        };
+        let challenge = |challenge: &Challenge| json!({ "method": challenge.method.auth_type(), "serving_network": challenge.serving_network, "expires": challenge.expires.whole_seconds() });
+        let result = |AuthResult { event, report }: &AuthResult| {
+            json!({
+                "method": event.auth_type, "serving_network": event.serving_network, "time": event.time.whole_seconds(), "udm_told": matches!(report, Report::Done(_)),
+            })
+        };
+        json!({
+            "security_context": self.security.as_ref().map(security),
+            "challenges": self.challenges.iter().map(challenge).collect::<Value>(),
+            "results": self.results.iter().map(result).collect::<Value>(),
+        })
+    }
+
     pub(crate) fn security(&mut self) -> Result<&mut SecurityContext, Problem> {
         self.security.as_mut().ok_or(Cause::ContextNotFound.because("this AUSF holds no K_AUSF for the UE"))
     }

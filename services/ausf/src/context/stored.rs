@@ -93,6 +93,8 @@ impl Stored for Challenge {
         proto::Challenge {
             authentication: octets(&self.id.0),
             requested_as: octets(&self.requested_as.0),
+            origin_rand: self.origin.as_ref().map(|origin| origin.rand.clone()).unwrap_or_default(),
+            origin_udm: self.origin.as_ref().map(|origin| octets(origin.udm.as_bytes())).unwrap_or_default(),
             serving_network: self.serving_network.as_str().into(),
             expires: self.expires.micros(),
             routing_indicator: self.routing_indicator.as_ref().map(rid_text),
@@ -123,6 +125,9 @@ impl Stored for Challenge {
         Ok(Self {
             id: message.authentication[..].try_into()?,
             requested_as: message.requested_as[..].try_into()?,
+            origin: Uuid::from_slice(&message.origin_udm)
+                .ok()
+                .map(|udm| Origin { rand: message.origin_rand.clone(), udm }),
             serving_network: message.serving_network.parse()?,
             expires: DateTime::from_micros(message.expires),
             routing_indicator: message.routing_indicator.as_deref().map(str::parse).transpose()?,

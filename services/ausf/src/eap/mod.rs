@@ -76,12 +76,16 @@ pub(crate) async fn continue_session(ausf: Arc<Nf<Ausf>>, request: Request) -> A
         ControlFlow::Continue(here) => here,
         ControlFlow::Break(elsewhere) => return Ok(elsewhere),
     };
-    let session = match ausf.ask(ue, Respond { id, packet: eap_payload }, request.deadline).await? {
+    let reply = ausf.ask(ue, Respond { id, packet: eap_payload }, request.deadline).await;
+    let session = match reply.inspect_err(|problem| conclusion::count("EAP", Err(problem)))? {
         Reply::Session(session) => session,
         Reply::Resynchronise(failure) => aka::resynchronise(&ausf, ue, id, failure, request.deadline).await?,
     };
 
     let is_ongoing = session.auth_result == AuthResult::Ongoing;
+    if !is_ongoing {
+        conclusion::count("EAP", Ok(session.auth_result == AuthResult::Success));
+    }
     let links = is_ongoing
         .then(|| Links::new(&ausf, &request, "eap-session", ausf.api_root().join(request.bare_path())));
     Ok(Response::ok(&EapSessionResponse {

@@ -1,27 +1,26 @@
 //! The configuration as a whole. Each section is defined beside the code that it steers.
 
+mod safety;
+mod sbi;
 mod sources;
 #[cfg(test)]
 mod tests;
 
-use std::{
-    ffi::OsString,
-    net::{Ipv4Addr, SocketAddr},
-    num::NonZeroUsize,
-    path::Path,
-    time::Duration,
-};
+use std::{ffi::OsString, path::Path, time::Duration};
 
-use anyhow::{anyhow, bail, ensure};
+use anyhow::{anyhow, ensure};
 use kedge_aanf::AanfConfig;
 use kedge_ausf::AusfConfig;
 use kedge_cluster::{ActorsConfig, SetConfig};
 use kedge_keys::{Mcc, Mnc, Plmn};
-use kedge_sbi::{ApiRoot, Limits, NfType, PeersConfig};
+use kedge_nef::NefConfig;
+use kedge_pkmf::PkmfConfig;
+use kedge_sbi::{Dialler, NfType, PeersConfig};
 use kedge_store::StoreConfig;
 use serde::Deserialize;
 
-use crate::{admin::AdminConfig, log::LogConfig};
+use self::sbi::SbiConfig;
+use crate::{admin::AdminConfig, log::LogConfig, telemetry::TelemetryConfig};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -31,12 +30,15 @@ pub(crate) struct Config {
     pub sbi: SbiConfig,
     pub admin: AdminConfig,
     pub log: LogConfig,
+    pub telemetry: TelemetryConfig,
     pub store: StoreConfig,
     pub set: SetConfig,
     pub actors: ActorsConfig,
     pub peers: PeersConfig,
     pub ausf: AusfConfig,
     pub aanf: AanfConfig,
+    pub nef: NefConfig,
+    pub pkmf: PkmfConfig,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -44,6 +46,8 @@ pub(crate) struct Config {
 enum RoleName {
     Ausf,
     Aanf,
+    Nef,
+    Pkmf,
 }
 
 /// Unlike a PLMN in a request, this one may have no other attributes.
@@ -52,42 +56,6 @@ enum RoleName {
 struct PlmnConfig {
     mcc: Mcc,
     mnc: Mnc,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct SbiConfig {
-    pub listen: SocketAddr,
-    pub advertise: Option<ApiRoot>,
-    pub insecure: bool,
-    workers: NonZeroUsize,
-    max_in_flight: NonZeroUsize,
-    #[serde(with = "humantime_serde")]
-    request_timeout: Duration,
-}
-
-impl Default for SbiConfig {
-    fn default() -> Self {
-        let limits = Limits::default();
-        Self {
-            listen: (Ipv4Addr::LOCALHOST, 7777).into(),
-            advertise: None,
-            insecure: false,
-            workers: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
-            max_in_flight: limits.max_in_flight.try_into().unwrap_or(NonZeroUsize::MIN),
-            request_timeout: limits.request_timeout,
-        }
-    }
-}
-
-impl SbiConfig {
-    pub(crate) fn limits(&self) -> Limits {
-        Limits {
-            workers: self.workers.get(),
-            max_in_flight: self.max_in_flight.get(),
-            request_timeout: self.request_timeout,
-        }
-    }
 }
 
 impl Config {
@@ -108,57 +76,63 @@ impl Config {
 
     pub(crate) fn roles(&self) -> Vec<NfType> {
         let chosen = self.roles.as_deref().unwrap_or(&[RoleName::Ausf, RoleName::Aanf]);
-        let all = [(RoleName::Ausf, NfType::Ausf), (RoleName::Aanf, NfType::Aanf)];
+        let all = [
+            (RoleName::Ausf, NfType::Ausf),
+            (RoleName::Aanf, NfType::Aanf),
+            (RoleName::Nef, NfType::Nef),
+            (RoleName::Pkmf, NfType::Pkmf),
+        ];
         all.into_iter().filter(|(name, _)| chosen.contains(name)).map(|(_, role)| role).collect()
+    }
+
+    pub(crate) fn has_role(&self, role: NfType) -> bool {
+        self.roles().contains(&role)
+    }
+
+    /// For calls within the core.
+    pub(crate) fn dialler(&self) -> anyhow::Result<Dialler> {
+        Dialler::new("peers.tls", self.peers.tls.clone().or(self.sbi.tls.as_ref()))
+            .map_err(anyhow::Error::msg)
+    }
+
+    /// `[peers]`, with what follows from this member's own use of tokens.
+    pub(crate) fn peers(&self) -> PeersConfig {
+        let own = self.sbi.oauth2.as_ref().filter(|_| self.peers.nrf.is_some());
+        PeersConfig {
+            oauth2: self.peers.oauth2.or(own.map(|_| true)),
+            operation_scopes: self.peers.operation_scopes || own.is_some_and(|own| own.operation_scopes),
+            ..self.peers.clone()
+        }
     }
 
     /// Finds what no single value shows.
     fn check(&self) -> anyhow::Result<()> {
         ensure!(!self.roles().is_empty(), "roles: expected at least one role");
-        for section in [self.store.check(), self.set.check(), self.ausf.check(), self.aanf.check()] {
+        for section in [
+            self.store.check(),
+            self.set.check(),
+            self.ausf.check(),
+            self.aanf.check(),
+            self.nef.check(),
+            self.pkmf.check(),
+            self.peers.check(),
+            self.telemetry.check(),
+        ] {
             section.map_err(|why| anyhow!(why))?;
         }
-        for (key, timeout) in
-            [("sbi.request_timeout", self.sbi.request_timeout), ("peers.timeout", self.peers.timeout)]
-        {
+        for (key, timeout) in [
+            ("sbi.request_timeout", self.sbi.limits().request_timeout),
+            ("peers.timeout", self.peers.timeout),
+        ] {
             ensure!(
                 (Duration::from_millis(10)..=Duration::from_secs(60)).contains(&timeout),
                 "{key}: expected 10ms to 60s"
             );
         }
-        self.check_addresses()
-    }
-
-    fn check_addresses(&self) -> anyhow::Result<()> {
-        let Self { sbi, admin, set, .. } = self;
-        if !sbi.listen.ip().is_loopback() && !sbi.insecure {
-            bail!(
-                "sbi.listen: {} would serve keys beyond this host, in clear and to anyone; set sbi.insecure = true to allow that",
-                sbi.listen
-            );
-        }
-        if !admin.listen.ip().is_loopback() && !admin.public && !sbi.insecure {
-            bail!(
-                "admin.listen: {} would show health and counters beyond this host; set admin.public = true to allow that",
-                admin.listen
-            );
-        }
-        if sbi.listen.ip().is_unspecified() && sbi.advertise.is_none() {
-            bail!(
-                "sbi.advertise: needed for links and redirects, because nobody can connect to {}",
-                sbi.listen
-            );
-        }
-        let own = sbi.advertise.clone().unwrap_or_else(|| ApiRoot::of(sbi.listen, false));
-        if let Some(index) = set
-            .routes
-            .iter()
-            .position(|route| route.api_root == own || Some(&route.api_root) == set.advertise.as_ref())
-        {
-            bail!(
-                "set.routes[{index}].api_root: this is the set's own address, so requests would go round in a circle"
-            );
-        }
-        Ok(())
+        ensure!(
+            self.sbi.limits().idle_timeout >= Duration::from_secs(1),
+            "sbi.idle_timeout: expected at least 1s"
+        );
+        self.check_safety()
     }
 }

@@ -48,7 +48,10 @@ pub struct Member {
     pub process: Process,
     pub sbi: ApiRoot,
     pub admin: ApiRoot,
+    /// It listens there only if it has that role.
+    pub nef: ApiRoot,
     pub grpc: SocketAddr,
+    program: Program,
     config: Value,
     client: Client,
     folder: TempDir,
@@ -63,7 +66,7 @@ impl Member {
     }
 
     pub fn spawn(program: &Program, settings: Value) -> anyhow::Result<Self> {
-        let mut config = json!({ "sbi": { "listen": free_address()? }, "admin": { "listen": free_address()? }, "set": { "listen": free_address()? } });
+        let mut config = json!({ "sbi": { "listen": free_address()? }, "admin": { "listen": free_address()? }, "set": { "listen": free_address()? }, "nef": { "listen": free_address()? } });
         merge(&mut config, settings);
         let address = |section| {
             config.pointer(section).and_then(Value::as_str).unwrap_or_default().parse::<SocketAddr>()
@@ -76,9 +79,11 @@ impl Member {
         command.args(["serve", "--config", "kedge.yaml"]);
         Ok(Self {
             process: Process::start(command, folder.path())?,
-            sbi: ApiRoot::of(address("/sbi/listen")?, false),
+            sbi: ApiRoot::of(address("/sbi/listen")?, config.pointer("/sbi/tls").is_some()),
+            nef: ApiRoot::of(address("/nef/listen")?, config.pointer("/nef/tls").is_some()),
             admin: ApiRoot::of(address("/admin/listen")?, false),
             grpc: address("/set/listen")?,
+            program: program.clone(),
             config,
             client: Client::default(),
             folder,
@@ -87,6 +92,13 @@ impl Member {
 
     pub fn folder(&self) -> &Path {
         self.folder.path()
+    }
+
+    /// `kedge`, with this member's configuration.
+    pub fn command(&self) -> Command {
+        let mut command = self.program.command();
+        command.current_dir(self.folder()).env("KEDGE_CONFIG", "kedge.yaml");
+        command
     }
 
     pub async fn ready(&mut self) -> anyhow::Result<()> {

@@ -1,19 +1,21 @@
 //! A UDM. It knows every NAI, and every IMSI of its network whose MSIN does not start with 9.
 //!
 //! It chooses EAP-AKA' for an MSIN that starts with 1, EAP-TLS for a realm that starts with `tls.`,
-//! and otherwise 5G AKA.
+//! and otherwise 5G AKA. A UE roams once it has authenticated in another network.
 
+mod ee;
+mod sdm;
 mod ueau;
 
 use std::{collections::HashMap, sync::Arc};
 
-use kedge_keys::{Plmn, RoutingIndicator, Supi, SupiOrSuci};
-use kedge_sbi::{Api, Cause, Method, Problem, Router};
+use kedge_keys::{Auts, Plmn, Rand, RoutingIndicator, Supi, SupiOrSuci};
+use kedge_sbi::{Api, Cause, Client, DateTime, Method, Problem, Router, Uri};
 use parking_lot::Mutex;
 
 use crate::{
     Narrator,
-    sim::{self, SuciFault},
+    sim::{self, Milenage, SuciFault},
 };
 
 pub struct UdmConfig {
@@ -21,11 +23,18 @@ pub struct UdmConfig {
     /// Whether it sets `akmaInd`, which the UDMs of Open5GS and free5GC never do.
     pub akma: bool,
     pub narrator: Narrator,
+    /// For its notifications.
+    pub client: Client,
 }
 
 impl Default for UdmConfig {
     fn default() -> Self {
-        Self { home: Plmn::test_network(), akma: true, narrator: Narrator::default() }
+        Self {
+            home: Plmn::test_network(),
+            akma: true,
+            narrator: Narrator::default(),
+            client: Client::default(),
+        }
     }
 }
 
@@ -39,6 +48,10 @@ struct Subscriber {
     sqn: u64,
     /// The lab provisions no USIMs, so it takes their word for this.
     routing_indicator: RoutingIndicator,
+    /// Absent at home.
+    visited: Option<Plmn>,
+    /// Each subscription's id, callback and expiry.
+    subscriptions: Vec<(u32, Uri, DateTime)>,
 }
 
 impl Udm {
@@ -47,17 +60,59 @@ impl Udm {
     }
 
     pub fn router(self: &Arc<Self>) -> Router {
-        Router::default().with(
-            Api::new("/nudm-ueau/v1", self)
-                .on(
-                    Method::POST,
-                    "/{supiOrSuci}/security-information/generate-auth-data",
-                    ueau::generate_auth_data,
-                )
-                .on(Method::GET, "/{supiOrSuci}/security-information-rg", ueau::rg_auth_data)
-                .on(Method::POST, "/{supi}/auth-events", ueau::confirm_auth)
-                .on(Method::PUT, "/{supi}/auth-events/{authEventId}", ueau::delete_auth),
-        )
+        Router::default()
+            .with(
+                Api::new("/nudm-ueau/v1", self)
+                    .on(
+                        Method::POST,
+                        "/{supiOrSuci}/security-information/generate-auth-data",
+                        ueau::generate_auth_data,
+                    )
+                    .on(Method::GET, "/{supiOrSuci}/security-information-rg", ueau::rg_auth_data)
+                    .on(Method::POST, "/{supi}/auth-events", ueau::confirm_auth)
+                    .on(Method::PUT, "/{supi}/auth-events/{authEventId}", ueau::delete_auth),
+            )
+            .with(
+                Api::new("/nudm-ee/v1", self).on(Method::POST, "/{supi}/ee-subscriptions", ee::subscribe).on(
+                    Method::DELETE,
+                    "/{supi}/ee-subscriptions/{id}",
+                    ee::unsubscribe,
+                ),
+            )
+            .with(
+                Api::new("/nudm-sdm/v2", self)
+                    .on(Method::GET, "/{supi}/id-translation-result", sdm::translate_id)
+                    .on(Method::GET, "/{supi}/prose-data", sdm::prose_data),
+            )
+            .with(Api::new("/nudm-uecm/v1", self).on(
+                Method::POST,
+                "/{supi}/registrations/trigger-auth",
+                sdm::trigger_auth,
+            ))
+            .with(Api::new("/nudm-ueid/v1", self).on(Method::POST, "/deconceal", sdm::deconceal))
+    }
+
+    pub(crate) fn narrator(&self) -> &Narrator {
+        &self.config.narrator
+    }
+
+    /// For a new vector, after the USIM's own if that has reported a synchronisation failure.
+    pub(crate) fn next_sqn(
+        &self,
+        supi: &Supi,
+        milenage: &Milenage,
+        failure: Option<(Rand, Auts)>,
+    ) -> Result<u64, Problem> {
+        let verify = |(rand, auts)| {
+            milenage
+                .verify_auts(&rand, &auts)
+                .ok_or(Cause::AuthenticationRejected.because("the AUTS is not from this USIM"))
+        };
+        let usim_sqn = failure.map(verify).transpose()?.unwrap_or(0);
+        Ok(self.with_subscriber(supi, |subscriber| {
+            subscriber.sqn = subscriber.sqn.max(usim_sqn) + 1;
+            subscriber.sqn
+        }))
     }
 
     /// The SIDF.

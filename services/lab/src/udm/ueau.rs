@@ -34,19 +34,13 @@ pub(super) async fn generate_auth_data(udm: Arc<Udm>, request: Request) -> Answe
         (request.variable("supiOrSuci")?, request.json()?);
     let supi = udm.identify(&identity)?;
     let milenage = Milenage::of(&supi);
-    let usim_sqn = info.resynchronization_info.map(|ResynchronizationInfo { rand, auts }| {
-        milenage
-            .verify_auts(&rand, &auts)
-            .ok_or(Cause::AuthenticationRejected.because("the AUTS is not from this USIM"))
-    });
-    let usim_sqn = usim_sqn.transpose()?;
-
-    let (sqn, rid) = udm.with_subscriber(&supi, |subscriber| {
-        subscriber.sqn = subscriber.sqn.max(usim_sqn.unwrap_or(0)) + 1;
+    let sqn =
+        udm.next_sqn(&supi, &milenage, info.resynchronization_info.map(|info| (info.rand, info.auts)))?;
+    let rid = udm.with_subscriber(&supi, |subscriber| {
         if let Some(rid) = identity.routing_indicator() {
             subscriber.routing_indicator = rid.clone();
         }
-        (subscriber.sqn, subscriber.routing_indicator.clone())
+        subscriber.routing_indicator.clone()
     });
     let (rand, network) = (Rand::random(), &info.serving_network_name);
     let run = milenage.run(&rand);
@@ -86,7 +80,14 @@ pub(super) async fn rg_auth_data(udm: Arc<Udm>, request: Request) -> Answer {
 
 pub(super) async fn confirm_auth(udm: Arc<Udm>, request: Request) -> Answer {
     udm.config.narrator.message("AUSF", "UDM", format_args!("POST /nudm-ueau/v1/…/auth-events"));
-    let (_, event): (Supi, Value) = (request.variable("supi")?, request.json()?);
+    let (supi, event): (Supi, Value) = (request.variable("supi")?, request.json()?);
+    if let Some(network) = event
+        .get("servingNetworkName")
+        .and_then(Value::as_str)
+        .filter(|_| event.get("success") == Some(&json!(true)))
+    {
+        udm.note_serving_network(&supi, network);
+    }
     let mut response = Response::ok(&event).with_header(header::LOCATION, format_args!("{}/1", request.path));
     response.status = StatusCode::CREATED;
     Ok(response)

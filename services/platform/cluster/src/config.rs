@@ -6,8 +6,8 @@ use std::{
     time::Duration,
 };
 
-use kedge_keys::{RoutingIndicator, checked_text};
-use kedge_sbi::{ApiRoot, SetId};
+use kedge_keys::{Plmn, RoutingIndicator, checked_text};
+use kedge_sbi::{ApiRoot, Identity, NfType, SetId};
 use serde::Deserialize;
 use uuid::Uuid;
 
@@ -21,6 +21,8 @@ pub struct SetConfig {
     pub grpc_advertise: Option<ApiRoot>,
     /// One address in front of all members.
     pub advertise: Option<ApiRoot>,
+    /// Where peers send notifications. Absent for `advertise`, or else this member's own address.
+    pub callback_root: Option<ApiRoot>,
     /// Absent for any.
     pub routing_indicators: Option<Vec<RoutingIndicator>>,
     pub routes: Vec<Route>,
@@ -37,6 +39,7 @@ impl Default for SetConfig {
             listen: (Ipv4Addr::LOCALHOST, 7778).into(),
             grpc_advertise: None,
             advertise: None,
+            callback_root: None,
             routing_indicators: None,
             routes: Vec::new(),
             drain_time: Duration::from_secs(1),
@@ -45,6 +48,21 @@ impl Default for SetConfig {
 }
 
 impl SetConfig {
+    /// This member's NF instance for a role.
+    pub fn identity(&self, role: NfType, plmn: &Plmn) -> Identity {
+        Identity::new(
+            role,
+            plmn,
+            &self.id,
+            if self.is_one_instance(role) { "" } else { self.member.as_str() },
+        )
+    }
+
+    /// Behind `advertise`, the AUSFs of all members appear as one.
+    pub(crate) fn is_one_instance(&self, role: NfType) -> bool {
+        role == NfType::Ausf && self.advertise.is_some()
+    }
+
     /// Finds Routing Indicators that would have two homes.
     pub fn check(&self) -> Result<(), String> {
         let mut seen: Vec<_> = self.routing_indicators.iter().flatten().collect();

@@ -7,6 +7,7 @@
 //! The store is the truth. Ownership of a UE only saves conflicts, so members that disagree about
 //! it are slow and never wrong.
 
+mod callbacks;
 mod config;
 mod context;
 mod follow_up;
@@ -17,11 +18,14 @@ mod role;
 mod routing;
 mod set;
 pub mod stored;
+mod telemetry;
 
+pub use callbacks::Callbacks;
 pub use config::{ActorsConfig, Route, SetConfig};
-pub use context::{Rehearsal, Turn};
+pub use context::{Custodian, Rehearsal, Turn};
+pub use forward::channel;
 pub use membership::{MemberStatus, Standing};
 pub use nf::Nf;
 pub use role::{Command, Commands, Role};
-pub use routing::Redirects;
-pub use set::{Local, Set};
+pub use routing::{Redirects, was_relayed};
+pub use set::{Local, Set, SetStatus};

@@ -2,12 +2,18 @@
 
 use std::{ops::Deref, sync::Arc, time::Duration};
 
-use kedge_sbi::{Api, ApiRoot, Cause, Consumer, DateTime, Deadline, Identity, Problem, Throttle};
-use kedge_store::{Name, Store, StoreError};
+use kedge_sbi::{
+    Api, ApiRoot, Consumer, DateTime, Deadline, Identity, Problem,
+    trace::{self, SpanKind},
+};
+use kedge_store::{Name, Store};
 
 use crate::{
-    Command, Commands, Role, Set,
+    Callbacks, Command, Commands, Role, Set,
     context::{Copies, Issue, Record, Residents, Taken},
+    follow_up::Backlog,
+    forward::forward,
+    telemetry::{count_routed, measured},
 };
 
 /// The longest that a reply waits for the first try of its follow-up work.
@@ -20,14 +26,14 @@ pub struct Nf<R: Role> {
     consumer: Consumer,
     pub(crate) commands: Commands<R>,
     pub(crate) residents: Residents<R>,
-    pub(crate) work_failures: Throttle,
+    pub(crate) backlog: Backlog,
 }
 
 impl<R: Role> Nf<R> {
     pub(crate) fn new(role: R, set: Arc<Set>, consumer: Consumer) -> Self {
         let mut commands = Commands(Vec::new());
         R::commands(&mut commands);
-        Self { role, set, consumer, commands, residents: Residents::new(), work_failures: Throttle::new() }
+        Self { role, set, consumer, commands, residents: Residents::new(), backlog: Backlog::default() }
     }
 
     /// An API of this NF, to which the role adds its operations.
@@ -48,17 +54,21 @@ impl<R: Role> Nf<R> {
         &self.consumer
     }
 
+    pub fn callbacks(&self) -> &Callbacks {
+        self.set.callbacks()
+    }
+
     pub fn store(&self) -> &Store {
         &self.set.store
     }
 
-    pub(crate) fn set(&self) -> &Set {
+    pub fn set(&self) -> &Set {
         &self.set
     }
 
     /// The UE that `alias` led to when it was published. Only its context knows if it still does.
     pub async fn resolve(&self, alias: &str) -> Result<Option<Name>, Problem> {
-        self.store().resolve_alias(R::KIND, self.store().name_of(alias)).await.map_err(store_trouble)
+        measured("store read", self.store().resolve_alias(R::KIND, self.store().name_of(alias))).await
     }
 
     /// Runs the command at the UE's owner or, if that one cannot answer, here.
@@ -71,14 +81,14 @@ impl<R: Role> Nf<R> {
         let mut issue = Issue { id: rand::random(), time: DateTime::now(), copies: Copies::None };
         if let Some(owner) = self.set.membership.other_owner(R::NF_TYPE, ue.partition()) {
             issue.copies = Copies::AtOwner;
-            match self.forward(&owner, ue, &command, issue, deadline).await {
+            count_routed(R::NF_TYPE, "forward", "member");
+            match trace::step(SpanKind::Client, "forward", forward(&owner, ue, &command, issue, deadline))
+                .await
+            {
                 Ok(reply) => return reply,
-                Err(status) => tracing::debug!(
-                    owner = owner.name(),
-                    why = status.message(),
-                    "serving in the owner's place"
-                ),
+                Err(why) => tracing::debug!(owner = owner.name(), why, "serving in the owner's place"),
             }
+            count_routed(R::NF_TYPE, "fallback", "member");
         }
         self.ask_here(ue, command, issue, deadline).await?
     }
@@ -91,9 +101,9 @@ impl<R: Role> Nf<R> {
         issue: Issue,
         deadline: Deadline,
     ) -> Result<Result<C::Reply, Problem>, Problem> {
-        let taken = self
-            .take_turn(ue, deadline, move |role, record, now| record.apply(role, &command, issue, now))
-            .await?;
+        let turn =
+            self.take_turn(ue, deadline, move |role, record, now| record.apply(role, &command, issue, now));
+        let taken = trace::step(SpanKind::Internal, C::NAME, turn).await?;
         if let Some(work) = taken.work.filter(|_| C::AWAITS_WORK) {
             tokio::time::timeout(WAIT_FOR_WORK.min(deadline.remaining() / 2), work).await.ok();
         }
@@ -115,22 +125,5 @@ impl<R: Role> Deref for Nf<R> {
 
     fn deref(&self) -> &R {
         &self.role
-    }
-}
-
-/// Trouble is always a 5xx: on a 404, an AMF would tell the phone to stop using its SIM.
-pub(crate) fn store_trouble(error: StoreError) -> Problem {
-    static THROTTLE: Throttle = Throttle::new();
-    if THROTTLE.allows() {
-        tracing::warn!(why = error.to_string(), "the store fails");
-    }
-    match error {
-        // Addresses and file names are for the operator.
-        StoreError::Unavailable(_) | StoreError::Broken(_) | StoreError::Misconfigured(_) => {
-            Cause::SystemFailure.because("the store is unavailable")
-        }
-        StoreError::NewerFormat(_) | StoreError::DoesNotOpen => {
-            Cause::SystemFailure.because(error.to_string())
-        }
     }
 }

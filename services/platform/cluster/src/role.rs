@@ -1,6 +1,6 @@
 //! What a network function tells the platform about itself.
 
-use kedge_sbi::{DateTime, Deadline, NfType, Problem};
+use kedge_sbi::{DateTime, Deadline, NfService, NfType, Problem};
 use kedge_store::Kind;
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -26,6 +26,24 @@ pub trait Role: Sized + Send + Sync + 'static {
 
     /// Lists the commands that other members may forward.
     fn commands(commands: &mut Commands<Self>);
+
+    /// What it registers with the NRF.
+    fn services(&self) -> Vec<NfService> {
+        Vec::new()
+    }
+
+    /// The context for an operator's eyes, without any key.
+    fn describe(_context: &Self::Context) -> serde_json::Value {
+        serde_json::Value::Null
+    }
+
+    /// Drops the UE, because an operator says so or its retention time is over.
+    fn forget(&self, turn: &mut Turn<Self>) {
+        *turn.context = Self::Context::default();
+    }
+
+    /// Makes a context from a backup safe to use, whatever happened after that was taken.
+    fn restored(_context: &mut Self::Context) {}
 
     /// Whether there is nothing worth keeping.
     fn is_empty(context: &Self::Context) -> bool;

@@ -2,10 +2,10 @@
 //! and the UE the member.
 
 use kedge_keys::RoutingIndicator;
-use kedge_sbi::{Answer, ApiRoot, Cause, Problem, Request, Response, StatusCode, Target, header};
+use kedge_sbi::{Answer, Cause, NfType, Problem, Request, Response, StatusCode, Target, header};
 use kedge_store::{Name, Partition};
 
-use crate::{Nf, Role, Route, SetConfig, Standing};
+use crate::{Nf, Role, Route, Set, SetConfig, Standing, telemetry::count_routed};
 
 /// Whether a consumer may be answered with 307 or 308. If not, Kedge goes the way for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,18 +45,25 @@ impl<R: Role> Nf<R> {
     ) -> Result<Option<Response>, Problem> {
         let Some(rid) = rid else { return Ok(None) };
         let config = &self.set().config;
-        match config.route_for(rid) {
-            Some(route) if redirects.suit(request) => Ok(Some(Response::redirect(
-                &route.api_root.join(&request.path),
-                route.nf_instance_id,
-                route.permanent,
-            ))),
-            Some(route) => self.relay(request, &route.api_root).await.map(Some),
-            None if config.serves(rid) => Ok(None),
-            None => Err(Cause::MandatoryIeIncorrect
-                .because(format!("no set serves the Routing Indicator {}", rid.as_str()))
-                .at(attribute)),
+        let (root, instance, permanent) = match config.route_for(rid) {
+            Some(route) => (route.api_root.clone(), route.nf_instance_id, route.permanent),
+            None if config.serves(rid) => return Ok(None),
+            None => {
+                let unserved = || {
+                    Cause::MandatoryIeIncorrect
+                        .because(format!("no set serves the Routing Indicator {}", rid.as_str()))
+                        .at(attribute)
+                };
+                let (root, instance) =
+                    Box::pin(self.consumer().find_set(rid, request)).await?.ok_or_else(unserved)?;
+                (root, instance, false)
+            }
+        };
+        if !redirects.suit(request) {
+            return Box::pin(self.relay(request, &Target::at(R::NF_TYPE, &root))).await.map(Some);
         }
+        count_routed(R::NF_TYPE, "redirect", "set");
+        Ok(Some(Response::redirect(&root.join(&request.path), instance, permanent)))
     }
 
     /// The redirect to the UE's owner, if that is another member. Without a UE, there is one only
@@ -70,13 +77,14 @@ impl<R: Role> Nf<R> {
         let set = self.set();
         let standing = set.membership.standing();
         if !redirects.suit(request)
-            || set.is_one_instance(R::NF_TYPE)
+            || set.config.is_one_instance(R::NF_TYPE)
             || ue.is_none() && standing == Standing::Serving
         {
             return None;
         }
         let partition = ue.map_or_else(|| Partition(rand::random()), |ue| ue.partition());
         let owner = set.membership.redirect_target(R::NF_TYPE, partition)?;
+        count_routed(R::NF_TYPE, "redirect", "member");
         let instance = set.identity_of(R::NF_TYPE, owner.name()).instance_id;
         Some(Response::redirect(
             &owner.api_root().join(&request.path),
@@ -89,12 +97,12 @@ impl<R: Role> Nf<R> {
     /// the other sets are asked in turn.
     pub async fn or_in_other_sets(&self, request: &Request, answer: Answer) -> Answer {
         let is_absent = |problem: &Problem| problem.cause().status() == StatusCode::NOT_FOUND;
-        if !answer.as_ref().is_err_and(is_absent) || relays(request).any(|via| via.starts_with("2.0 set")) {
+        if !answer.as_ref().is_err_and(is_absent) || was_relayed(request) {
             return answer;
         }
         let mut fallback = answer;
         for route in &self.set().config.routes {
-            match self.relay(request, &route.api_root).await {
+            match Box::pin(self.relay(request, &Target::at(R::NF_TYPE, &route.api_root))).await {
                 Ok(response) if response.status == StatusCode::NOT_FOUND => {}
                 Ok(response) if !response.status.is_server_error() => return Ok(response),
                 trouble => fallback = trouble,
@@ -103,16 +111,9 @@ impl<R: Role> Nf<R> {
         fallback
     }
 
-    /// The NF of this type in the set that serves `rid`.
-    pub fn target_for(&self, nf_type: kedge_sbi::NfType, rid: Option<&RoutingIndicator>) -> Target {
-        match rid.and_then(|rid| self.set().config.route_for(rid)) {
-            Some(route) => Target::at(nf_type, &route.api_root),
-            None => Target::any(nf_type),
-        }
-    }
-
     /// Asks another set on the consumer's behalf.
-    async fn relay(&self, request: &Request, root: &ApiRoot) -> Answer {
+    pub async fn relay(&self, request: &Request, target: &Target) -> Answer {
+        count_routed(R::NF_TYPE, "relay", "set");
         let via = format!("2.0 {}", self.identity().set_id);
         if relays(request).any(|earlier| earlier == via) {
             return Err(Cause::MsgLoopDetected.because("the routes of two sets point at each other"));
@@ -120,9 +121,24 @@ impl<R: Role> Nf<R> {
         let relayed = request
             .relayed()
             .with_header(header::VIA, relays(request).chain([&*via]).collect::<Vec<_>>().join(", "));
-        let response = self.consumer().call(&Target::at(R::NF_TYPE, root), relayed).await?;
+        let response = self.consumer().call(target, relayed).await?;
         response.relayed(R::NF_TYPE)
     }
+}
+
+impl Set {
+    /// The NF of this type in the set that serves `rid`.
+    pub fn target_for(&self, nf_type: NfType, rid: Option<&RoutingIndicator>) -> Target {
+        match rid.and_then(|rid| self.config.route_for(rid)) {
+            Some(route) => Target::at(nf_type, &route.api_root),
+            None => Target::any(nf_type).serving(rid),
+        }
+    }
+}
+
+/// Whether another set has passed it on.
+pub fn was_relayed(request: &Request) -> bool {
+    relays(request).any(|via| via.starts_with("2.0 set"))
 }
 
 /// The proxies that the request has passed.

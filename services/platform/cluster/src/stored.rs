@@ -1,5 +1,7 @@
 //! Between a role's own types and the protobuf messages that are stored.
 
+use std::convert::Infallible;
+
 use bytes::Bytes;
 use kedge_keys::{Malformed, Secret};
 use prost::Message;
@@ -45,11 +47,13 @@ pub(crate) fn wiped(octets: Vec<u8>) -> Bytes {
     Bytes::from_owner(Zeroizing::new(octets))
 }
 
-/// The job of a role that has no follow-up work.
-#[derive(Clone, PartialEq)]
-pub enum NoJob {}
+/// Reads a field that holds text, if it is there.
+pub fn parsed<T: std::str::FromStr<Err = Malformed>>(field: Option<String>) -> Result<Option<T>, Malformed> {
+    field.map(|text| text.parse()).transpose()
+}
 
-impl Stored for NoJob {
+/// The job of a role that has no follow-up work.
+impl Stored for Infallible {
     type Message = ();
 
     fn to_message(&self) {}

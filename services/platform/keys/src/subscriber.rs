@@ -3,7 +3,7 @@
 use std::{borrow::Cow, fmt, str::FromStr};
 
 use crate::{
-    Malformed, checked_text,
+    Malformed, Plmn, checked_text,
     kdf::normalised,
     serde_as_text,
     text::{is_digits, is_printable},
@@ -68,6 +68,12 @@ checked_text! {
     },
 }
 
+impl Gpsi {
+    pub fn is_external_id(&self) -> bool {
+        self.0.starts_with("extid-")
+    }
+}
+
 impl fmt::Debug for Gpsi {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("gpsi-…")
@@ -111,6 +117,12 @@ impl Suci {
 
     pub fn routing_indicator(&self) -> &RoutingIndicator {
         &self.routing_indicator
+    }
+
+    /// The home network of an IMSI.
+    pub fn plmn(&self) -> Option<Plmn> {
+        let mut fields = self.text.strip_prefix("suci-0-")?.split('-');
+        Some(Plmn { mcc: fields.next()?.parse().ok()?, mnc: fields.next()?.parse().ok()? })
     }
 
     fn find_routing_indicator(text: &str) -> Option<RoutingIndicator> {

@@ -44,6 +44,16 @@ where
     deserializer.deserialize_any(Text(PhantomData))
 }
 
+/// A value that is written as text in the configuration, and otherwise not.
+#[derive(Debug, Clone, PartialEq)]
+pub struct AsText<T>(pub T);
+
+impl<'de, T: FromStr<Err: fmt::Display>> de::Deserialize<'de> for AsText<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserialize_text(deserializer).map(Self)
+    }
+}
+
 /// Implements serde for a type through its [`FromStr`] and either `Display` or the given method.
 #[macro_export]
 macro_rules! serde_as_text {

@@ -1,5 +1,6 @@
 //! The names in a certificate that has been verified.
 
+use kedge_keys::Fqdn;
 use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
 #[derive(Debug, Clone, Default)]
@@ -34,6 +35,24 @@ impl CertifiedNames {
             }
         }
         names
+    }
+
+    /// Whether it is a certificate of this host. A wildcard stands for one label.
+    pub(crate) fn covers(&self, host: &Fqdn) -> bool {
+        let host = host.canonical();
+        let parent = host.split_once('.').map(|(_, parent)| parent);
+        self.dns.iter().any(|name| match name.strip_prefix("*.") {
+            Some(domain) => parent.is_some_and(|parent| parent.eq_ignore_ascii_case(domain)),
+            None => name.eq_ignore_ascii_case(&host),
+        })
+    }
+
+    /// Its host names and NF instance ids.
+    pub(crate) fn client_names(&self) -> impl Iterator<Item = &str> {
+        self.dns
+            .iter()
+            .map(String::as_str)
+            .chain(self.uris.iter().filter_map(|uri| uri.strip_prefix("urn:uuid:")))
     }
 
     pub fn all(&self) -> impl Iterator<Item = &str> {

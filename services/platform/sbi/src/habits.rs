@@ -20,3 +20,13 @@ pub fn may_refuse_for_lack_of_success(response: &Response) -> bool {
 pub fn may_refuse_an_auts(response: &Response) -> bool {
     response.status == StatusCode::UNAUTHORIZED && !response.challenges_our_token()
 }
+
+/// free5GC's NRF says in its answer to a registration whether it wants tokens.
+pub(crate) fn nrf_wants_tokens(profile: &serde_json::Value) -> bool {
+    profile.pointer("/customInfo/oauth2").is_some_and(|wanted| wanted == true)
+}
+
+/// free5GC's NRF leaves `iss` and `aud` empty in its tokens.
+pub(crate) fn is_blank_claim(claim: &str) -> bool {
+    claim.is_empty()
+}

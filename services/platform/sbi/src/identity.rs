@@ -13,6 +13,11 @@ pub enum NfType {
     Af,
     Amf,
     Ausf,
+    /// The GBA server, and not the Binding Support Function.
+    GbaBsf,
+    Nef,
+    Nrf,
+    Pkmf,
     Udm,
 }
 
@@ -23,6 +28,10 @@ impl NfType {
             Self::Af => "AF",
             Self::Amf => "AMF",
             Self::Ausf => "AUSF",
+            Self::GbaBsf => "GBA_BSF",
+            Self::Nef => "NEF",
+            Self::Nrf => "NRF",
+            Self::Pkmf => "PKMF",
             Self::Udm => "UDM",
         }
     }
@@ -56,6 +65,7 @@ impl Default for SetId {
 pub struct Identity {
     pub nf_type: NfType,
     pub instance_id: Uuid,
+    pub plmn: Plmn,
     /// The NF set id, such as `set1.ausfset.5gc.mnc001.mcc001`.
     pub set_id: String,
 }
@@ -67,7 +77,12 @@ impl Identity {
         let set_id = format!("set{}.{nf_type}set.5gc.{}", set.as_str(), plmn.labels()).to_ascii_lowercase();
         let digest: [u8; 32] = Sha256::digest(format!("{member}@{set_id}")).into();
         let octets = digest.first_chunk().copied().unwrap_or_default();
-        Self { nf_type, instance_id: uuid::Builder::from_random_bytes(octets).into_uuid(), set_id }
+        Self {
+            nf_type,
+            instance_id: uuid::Builder::from_random_bytes(octets).into_uuid(),
+            plmn: plmn.clone(),
+            set_id,
+        }
     }
 }
 

@@ -1,13 +1,13 @@
 //! Requests and responses, the same for producers and consumers.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use uuid::Uuid;
 
-use crate::{Cause, Deadline, Problem, Throttle, Uri, header, json};
+use crate::{Cause, DateTime, Deadline, Principal, Problem, Throttle, TlsSession, Uri, header, json};
 
 /// The largest body that is read, from a consumer or from a producer.
 pub(crate) const MAX_BODY: usize = 64 * 1024;
@@ -29,6 +29,13 @@ pub struct Request {
     pub(crate) in_process: bool,
     /// Filled in by the router.
     pub(crate) variables: Vec<(&'static str, String)>,
+    pub(crate) principal: Principal,
+    /// The operation's own OAuth2 scope, and any that goes with it.
+    pub(crate) scope: Option<&'static str>,
+    /// Filled in by the listener.
+    pub(crate) tls: Option<Arc<TlsSession>>,
+    /// How full the listener was when it came, in percent.
+    pub(crate) occupancy: u8,
 }
 
 impl Request {
@@ -41,6 +48,10 @@ impl Request {
             deadline,
             in_process: false,
             variables: Vec::new(),
+            principal: Principal::default(),
+            scope: None,
+            tls: None,
+            occupancy: 0,
         }
     }
 
@@ -59,6 +70,11 @@ impl Request {
         self
     }
 
+    /// Names the scope to ask for beside the API's, where the NRF grants them by operation.
+    pub fn with_scope(self, scope: &'static str) -> Self {
+        Self { scope: Some(scope), ..self }
+    }
+
     /// The same request, to be sent on. Headers that concern only one hop are left behind.
     pub fn relayed(&self) -> Self {
         let headers = keep_only(
@@ -68,14 +84,43 @@ impl Request {
                 header::USER_AGENT,
                 header::ORIGINATING_NETWORK_ID,
                 header::AUTHENTICATED_AT,
+                header::MESSAGE_PRIORITY,
             ],
         );
-        Self { headers, body: self.body.clone(), ..Self::new(self.method.clone(), &self.path, self.deadline) }
+        Self {
+            headers,
+            body: self.body.clone(),
+            scope: self.scope,
+            ..Self::new(self.method.clone(), &self.path, self.deadline)
+        }
     }
 
     /// The path without its query.
     pub fn bare_path(&self) -> &str {
         self.path.split('?').next().unwrap_or_default()
+    }
+
+    /// Who has sent it.
+    pub fn principal(&self) -> &Principal {
+        &self.principal
+    }
+
+    pub fn tls(&self) -> Option<&TlsSession> {
+        self.tls.as_deref()
+    }
+
+    /// The name of the API that it is for.
+    pub(crate) fn api_name(&self) -> &str {
+        let segments = self.bare_path().split('/');
+        let is_version =
+            |segment: &str| segment.strip_prefix('v').is_some_and(|number| number.parse::<u8>().is_ok());
+        segments.clone().zip(segments.skip(1)).find(|(_, next)| is_version(next)).map_or("", |(name, _)| name)
+    }
+
+    /// When its sender stops waiting (TS 29.500 6.11.2).
+    pub(crate) fn wanted_by(&self) -> Option<DateTime> {
+        let sent = DateTime::from_http_date(self.header(header::SENDER_TIMESTAMP)?)?;
+        Some(sent + Duration::from_millis(self.header(header::MAX_RSP_TIME)?.parse().ok()?))
     }
 
     pub fn is_in_process(&self) -> bool {
@@ -129,11 +174,22 @@ pub struct Response {
     pub body: Bytes,
     /// Where a consumer got it from, after any redirects.
     pub(crate) source: Option<Uri>,
+    /// The instance that answered, if others could have.
+    pub(crate) chosen: Option<Uuid>,
+    /// Why this process refuses.
+    pub(crate) refusal: Option<Cause>,
 }
 
 impl Response {
     pub fn new(status: StatusCode) -> Self {
-        Self { status, headers: HeaderMap::new(), body: Bytes::new(), source: None }
+        Self {
+            status,
+            headers: HeaderMap::new(),
+            body: Bytes::new(),
+            source: None,
+            chosen: None,
+            refusal: None,
+        }
     }
 
     pub fn ok(body: &impl Serialize) -> Self {
@@ -171,6 +227,11 @@ impl Response {
 
     pub fn header(&self, name: HeaderName) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
+    }
+
+    /// The NF instance that answered, if there was a choice of several.
+    pub fn chosen_instance(&self) -> Option<Uuid> {
+        self.chosen
     }
 
     pub fn is_redirect(&self) -> bool {
@@ -211,14 +272,20 @@ impl Response {
 
     /// The same response, to be passed back to the consumer of a relayed request.
     pub fn relayed(self, producer: impl fmt::Display) -> Answer {
-        let is_congested = self.status == StatusCode::TOO_MANY_REQUESTS
-            || self.status == StatusCode::SERVICE_UNAVAILABLE
-                && self.cause().is_none_or(|cause| cause == Cause::NfCongestion);
-        if is_congested {
+        if self.is_congested() || self.challenges_our_token() {
             return Err(self.unexpected(producer));
         }
-        let headers = keep_only(&self.headers, &[header::CONTENT_TYPE, header::LOCATION, header::SERVER]);
+        let headers = keep_only(
+            &self.headers,
+            &[header::CONTENT_TYPE, header::LOCATION, header::SERVER, header::BINDING],
+        );
         Ok(Self { headers, source: None, ..self })
+    }
+
+    pub(crate) fn is_congested(&self) -> bool {
+        self.status == StatusCode::TOO_MANY_REQUESTS
+            || self.status == StatusCode::SERVICE_UNAVAILABLE
+                && self.cause().is_none_or(|cause| cause == Cause::NfCongestion)
     }
 
     /// For follow-up work: the response if it is a success, an error if another try might bring
@@ -278,7 +345,7 @@ fn to_json(body: &impl Serialize) -> Bytes {
         .into()
 }
 
-fn set_header(headers: &mut HeaderMap, name: HeaderName, value: impl fmt::Display) {
+pub(crate) fn set_header(headers: &mut HeaderMap, name: HeaderName, value: impl fmt::Display) {
     match HeaderValue::try_from(value.to_string()) {
         Ok(value) => drop(headers.insert(name, value)),
         Err(_) => tracing::error!(%name, "a header value holds forbidden characters"),

@@ -37,6 +37,7 @@ macro_rules! causes {
 
 causes! {
     // Statuses for which no cause is defined.
+    Unauthorized = UNAUTHORIZED,
     Forbidden = FORBIDDEN,
     NotFound = NOT_FOUND,
     MethodNotAllowed = METHOD_NOT_ALLOWED,
@@ -54,9 +55,13 @@ causes! {
     OptionalIeIncorrect = BAD_REQUEST "OPTIONAL_IE_INCORRECT",
     UnspecifiedMsgFailure = BAD_REQUEST "UNSPECIFIED_MSG_FAILURE",
     MsgLoopDetected = BAD_REQUEST "MSG_LOOP_DETECTED",
+    ResourceContextNotFound = BAD_REQUEST "RESOURCE_CONTEXT_NOT_FOUND",
+    AccessTokenClaimMissing = UNAUTHORIZED "ACCESS_TOKEN_CLAIM_MISSING",
     ResourceUriStructureNotFound = NOT_FOUND "RESOURCE_URI_STRUCTURE_NOT_FOUND",
     InsufficientResources = INTERNAL_SERVER_ERROR "INSUFFICIENT_RESOURCES",
     SystemFailure = INTERNAL_SERVER_ERROR "SYSTEM_FAILURE",
+    NfFailover = INTERNAL_SERVER_ERROR "NF_FAILOVER",
+    NfServiceFailover = INTERNAL_SERVER_ERROR "NF_SERVICE_FAILOVER",
     InboundServerError = BAD_GATEWAY "INBOUND_SERVER_ERROR",
     NfCongestion = SERVICE_UNAVAILABLE "NF_CONGESTION",
     TargetNfNotReachable = GATEWAY_TIMEOUT "TARGET_NF_NOT_REACHABLE",
@@ -80,6 +85,11 @@ causes! {
     // TS 29.535 table 5.1.7.3-1.
     KAkmaNotPresent = FORBIDDEN "K_AKMA_NOT_PRESENT",
     AkmaContextNotFound = NOT_FOUND "AKMA_CONTEXT_NOT_FOUND",
+    RoamingAkmaServiceDenied = FORBIDDEN "ROAMING_AKMA_SERVICE_DENIED",
+
+    // TS 29.559 table 6.1.7.3-1.
+    UeNotAuthorized = FORBIDDEN "UE_NOT_AUTHORIZED",
+    UeNotFound = NOT_FOUND "UE_NOT_FOUND",
 }
 
 impl Cause {
@@ -141,6 +151,9 @@ impl From<Problem> for Response {
                 .as_deref()
                 .map(|param| [InvalidParam { param, reason: &problem.detail }]),
         };
-        Response::new(status).with_body_as("application/problem+json", &details)
+        Response {
+            refusal: Some(problem.cause),
+            ..Response::new(status).with_body_as("application/problem+json", &details)
+        }
     }
 }

@@ -74,3 +74,9 @@ pub(crate) fn read_text(key: &str, path: &Path) -> Result<String, String> {
         .and_then(|octets| kedge_keys::decode_file(&octets).map_err(|error| error.to_string()));
     text.map_err(|why| format!("{key} ({}): {why}", path.display()))
 }
+
+impl<T> std::fmt::Debug for Reloading<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.files.fmt(f)
+    }
+}

@@ -38,6 +38,17 @@ impl DateTime {
         Duration::from_micros(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
     }
 
+    /// Reads `Sun, 04 Aug 2019 08:49:37.845 GMT`, with or without the fraction (TS 29.500 5.2.3).
+    pub fn from_http_date(text: &str) -> Option<Self> {
+        let time =
+            jiff::civil::DateTime::strptime("%d %b %Y %H:%M:%S%.f GMT", text.split_once(", ")?.1).ok()?;
+        Some(Self(jiff::tz::Offset::UTC.to_timestamp(time).ok()?.as_microsecond()))
+    }
+
+    pub(crate) fn http_date(self) -> impl fmt::Display {
+        self.timestamp().strftime("%a, %d %b %Y %H:%M:%S GMT")
+    }
+
     fn timestamp(self) -> Timestamp {
         let (earliest, latest) = (0, Timestamp::MAX.as_second() * 1_000_000);
         Timestamp::from_microsecond(self.0.clamp(earliest, latest)).unwrap_or_default()

@@ -1,20 +1,74 @@
-//! W3C trace context, which follows a request to other members and other network functions.
+//! Spans, and the W3C trace context that follows a request to other members and network functions.
+
+use std::{collections::HashMap, fmt, sync::LazyLock};
 
 use http::{HeaderMap, HeaderName, HeaderValue};
+pub use opentelemetry::trace::SpanKind;
 use opentelemetry::{
     Context,
+    context::FutureExt,
+    global::{self, BoxedTracer},
     propagation::{Extractor, Injector, TextMapPropagator},
+    trace::{Span, Status, TraceContextExt, Tracer},
 };
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 
+/// Made at its first use, so after the provider has been installed.
+static TRACER: LazyLock<BoxedTracer> = LazyLock::new(|| global::tracer("kedge"));
+
+/// The context of a new span below `parent`. The sampler decides whether it is recorded.
+pub fn enter(parent: &Context, kind: SpanKind, name: &'static str) -> Context {
+    let span = TRACER.span_builder(name).with_kind(kind).start_with_context(&*TRACER, parent);
+    if span.span_context().is_valid() { parent.with_span(span) } else { parent.clone() }
+}
+
+/// Runs a step in a span of its own, if the current trace is being recorded. Its error must hold
+/// no key and no SUPI.
+pub async fn step<T, E: fmt::Display>(
+    kind: SpanKind,
+    name: &'static str,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    let own = Context::map_current(|parent| {
+        parent.span().span_context().is_sampled().then(|| enter(parent, kind, name))
+    });
+    let context = own.unwrap_or_else(Context::current);
+    let result = work.with_context(context.clone()).await;
+    if let Err(error) = &result {
+        context.span().set_status(Status::error(error.to_string()));
+    }
+    result
+}
+
+/// The id of the trace that the current task works for.
+pub fn current_id() -> Option<impl fmt::Display> {
+    Context::map_current(|context| {
+        context.span().span_context().is_valid().then(|| context.span().span_context().trace_id())
+    })
+}
+
 /// The context that these headers continue.
 pub fn extract(headers: &HeaderMap) -> Context {
-    TraceContextPropagator::new().extract(&Headers(headers))
+    match headers.contains_key("traceparent") {
+        true => TraceContextPropagator::new().extract(&Headers(headers)),
+        false => Context::current(),
+    }
 }
 
 /// Writes the current context, if there is one.
 pub fn inject(headers: &mut HeaderMap) {
     TraceContextPropagator::new().inject(&mut Headers(headers));
+}
+
+/// The same two, for a message that has no headers.
+pub fn from_fields(fields: &HashMap<String, String>) -> Context {
+    TraceContextPropagator::new().extract(fields)
+}
+
+pub fn to_fields() -> HashMap<String, String> {
+    let mut fields = HashMap::new();
+    TraceContextPropagator::new().inject(&mut fields);
+    fields
 }
 
 struct Headers<T>(T);

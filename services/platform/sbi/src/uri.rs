@@ -60,6 +60,12 @@ impl ApiRoot {
         self.0.port
     }
 
+    /// What stands between the authority and an API's name.
+    pub(crate) fn prefix(&self) -> Option<&str> {
+        let (_, rest) = self.as_str().split_once("://")?;
+        rest.get(rest.find('/')?..)
+    }
+
     pub fn is_loopback(&self) -> bool {
         self.host() == "localhost" || self.host().parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
     }

@@ -17,6 +17,9 @@ pub(crate) trait Backend: Send + Sync {
     /// Names that are due at `now`, longest overdue first.
     fn due(&self, kind: Kind, partition: Partition, now: u64, limit: usize) -> Pending<'_, Vec<Name>>;
 
+    /// Some of the keys, in no order and perhaps twice, and where to go on.
+    fn scan(&self, from: Cursor) -> Pending<'_, (Vec<Key>, Option<Cursor>)>;
+
     /// Keeps `value` for `holder` during `term`, and returns the values of all unexpired leases.
     fn lease(&self, holder: u64, value: Vec<u8>, term: Duration) -> Pending<'_, Vec<Vec<u8>>>;
 }
@@ -42,4 +45,13 @@ pub(crate) enum Outcome {
     Done,
     /// The value is not the expected one, but this.
     Conflict(Option<Vec<u8>>),
+}
+
+/// A place in a walk over the store. The default is its start.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cursor {
+    /// For Redis: the first partition of a node, and that node's own cursor.
+    pub(crate) node: (u8, u64),
+    /// For the embedded store.
+    pub(crate) after: [u8; 17],
 }

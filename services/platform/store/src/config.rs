@@ -1,6 +1,6 @@
 //! The `[store]` section of the configuration.
 
-use std::{fmt, path::PathBuf, str::FromStr};
+use std::{fmt, path::PathBuf, str::FromStr, time::Duration};
 
 use kedge_keys::{Malformed, deserialize_text};
 use percent_encoding::percent_decode_str;
@@ -15,6 +15,9 @@ pub struct StoreConfig {
     pub path: PathBuf,
     pub key_file: PathBuf,
     pub replica_acks: u8,
+    /// How long a context that nobody uses is kept. Absent for ever.
+    #[serde(with = "humantime_serde")]
+    pub retention: Option<Duration>,
     pub password_file: Option<PathBuf>,
     pub sentinel_username: Option<String>,
     pub sentinel_password_file: Option<PathBuf>,
@@ -36,10 +39,21 @@ impl Default for StoreConfig {
             path: "kedge-data".into(),
             key_file: "kedge.key".into(),
             replica_acks: 0,
+            retention: None,
             password_file: None,
             sentinel_username: None,
             sentinel_password_file: None,
             tls: StoreTls::default(),
+        }
+    }
+}
+
+/// Which store it is, without the credentials.
+impl fmt::Display for StoreConfig {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.url {
+            Some(url) => write!(f, "{url:?}"),
+            None => write!(f, "embedded, in {}", self.path.display()),
         }
     }
 }
@@ -50,6 +64,8 @@ impl StoreConfig {
         let is_tls = self.url.as_ref().is_some_and(|url| url.tls);
         if self.url.is_none() && self.replica_acks > 0 {
             Err("store.replica_acks: the embedded store has no replicas; set store.url".into())
+        } else if self.retention.is_some_and(|retention| retention < Duration::from_secs(1)) {
+            Err("store.retention: expected at least 1s".into())
         } else if !is_tls && self.tls != StoreTls::default() {
             Err("store.tls: has no effect unless store.url starts with rediss".into())
         } else if self.tls.cert_file.is_some() != self.tls.key_file.is_some() {
@@ -85,6 +101,11 @@ pub(crate) struct Address {
 }
 
 impl StoreUrl {
+    /// Whether a replica can take the primary's place.
+    pub fn has_replicas(&self) -> bool {
+        self.topology != Topology::Single
+    }
+
     fn parse(text: &str) -> Option<Self> {
         let (scheme, rest) = text.split_once("://")?;
         let (scheme, variant) = scheme.split_once('+').unwrap_or((scheme, ""));

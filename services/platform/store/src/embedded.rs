@@ -5,6 +5,7 @@
 use std::{
     collections::HashMap,
     fs::{self, DirBuilder, File},
+    ops::Bound,
     os::unix::fs::DirBuilderExt,
     path::Path,
     sync::{Arc, OnceLock},
@@ -18,7 +19,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     Kind, Name, Partition, StoreError,
-    backend::{Backend, Edit, Outcome, Pending, Swap},
+    backend::{Backend, Cursor, Edit, Outcome, Pending, Swap},
     name::Key,
 };
 
@@ -75,6 +76,17 @@ impl Embedded {
         Ok(values.get(key.octets())?.map(|entry| entry.value().1.to_vec()))
     }
 
+    fn read_keys(&self, from: Cursor) -> Result<(Vec<Key>, Option<Cursor>), redb::Error> {
+        let values = self.database.begin_read()?.open_table(VALUES)?;
+        let entries = values.range((Bound::Excluded(from.after), Bound::Unbounded))?.take(MAX_GROUP);
+        let keys = entries.map(|entry| entry.map(|(key, _)| key.value())).collect::<Result<Vec<_>, _>>()?;
+        let next = keys.last().map(|&after| Cursor { after, ..from });
+        Ok((
+            keys.into_iter().map(|[kind, name @ ..]| Key { kind: Kind(kind), name: Name(name) }).collect(),
+            next,
+        ))
+    }
+
     fn read_due(
         &self,
         kind: Kind,
@@ -111,6 +123,10 @@ impl Backend for Embedded {
 
     fn due(&self, kind: Kind, partition: Partition, now: u64, limit: usize) -> Pending<'_, Vec<Name>> {
         Box::pin(async move { self.read_due(kind, partition, now, limit).map_err(StoreError::unavailable) })
+    }
+
+    fn scan(&self, from: Cursor) -> Pending<'_, (Vec<Key>, Option<Cursor>)> {
+        Box::pin(async move { self.read_keys(from).map_err(StoreError::unavailable) })
     }
 
     fn lease(&self, holder: u64, value: Vec<u8>, term: Duration) -> Pending<'_, Vec<Vec<u8>>> {

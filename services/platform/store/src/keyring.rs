@@ -58,6 +58,7 @@ pub struct Opened {
 /// Keys for sealing: the first seals, all open.
 ///
 /// XChaCha20-Poly1305, because its nonces are long enough to be random for any number of writes.
+#[derive(Clone)]
 pub struct Keyring {
     sealing: XChaCha20Poly1305,
     others: Vec<XChaCha20Poly1305>,
@@ -69,7 +70,7 @@ impl Keyring {
     }
 
     /// Reads a key file: one key of 64 hex digits on each line.
-    pub(crate) fn load(path: &Path) -> Result<Self, StoreError> {
+    pub fn load(path: &Path) -> Result<Self, StoreError> {
         let invalid = |why: String| StoreError::file("store.key_file", path, why);
         let octets = Zeroizing::new(fs::read(path).map_err(|error| {
             invalid(format!(

@@ -12,6 +12,7 @@ mod name;
 mod redis;
 mod store;
 
+pub use backend::Cursor;
 pub use config::{StoreConfig, StoreTls, StoreUrl};
 pub use error::StoreError;
 pub use keyring::{Keyring, Opened, Version};

@@ -13,6 +13,10 @@ impl Name {
         Partition(self.0[0])
     }
 
+    pub(crate) fn from_text(text: &str) -> Option<Self> {
+        Self::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?)
+    }
+
     pub fn from_slice(octets: &[u8]) -> Option<Self> {
         octets.try_into().ok().map(Self)
     }

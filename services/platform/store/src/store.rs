@@ -6,7 +6,7 @@ use bytes::Bytes;
 use kedge_keys::{Secret, hmac_sha256};
 
 use crate::{
-    Keyring, Kind, Name, Opened, Partition, StoreConfig, StoreError, Version,
+    Cursor, Keyring, Kind, Name, Opened, Partition, StoreConfig, StoreError, Version,
     backend::{Backend, Edit, Outcome, Swap},
     embedded::Embedded,
     name::Key,
@@ -22,6 +22,7 @@ pub struct Store {
     naming_key: Secret<32>,
     is_shared: bool,
     awaits_replicas: bool,
+    retention: Option<Duration>,
 }
 
 /// What a compare-and-set does to a record.
@@ -63,6 +64,7 @@ impl Store {
             naming_key: Secret::random(),
             is_shared: config.url.is_some(),
             awaits_replicas: config.replica_acks > 0,
+            retention: config.retention,
         };
         store.naming_key = store.establish_naming_key().await.map_err(|error| match error {
             StoreError::DoesNotOpen => StoreError::file(
@@ -73,6 +75,46 @@ impl Store {
             other => other,
         })?;
         Ok(store)
+    }
+
+    pub fn retention(&self) -> Option<Duration> {
+        self.retention
+    }
+
+    /// The keys of `store.key_file`.
+    pub fn keyring(&self) -> &Keyring {
+        &self.keyring
+    }
+
+    /// For a backup, in which the names mean nothing without it.
+    pub fn naming_key(&self) -> &Secret<32> {
+        &self.naming_key
+    }
+
+    /// Stores this naming key under the current sealing key. If it is another than the present
+    /// one, every record that is there is lost to sight.
+    pub async fn put_naming_key(&mut self, key: Secret<32>) -> Result<(), StoreError> {
+        let Key { kind, name } = Key::NAMING_KEY;
+        let version = self.read(kind, name).await?.map(|stored| stored.version);
+        match self.swap(kind, name, version, Change::Put { content: key.as_ref(), due: None }).await? {
+            Swapped::Done(_) => self.naming_key = key,
+            Swapped::Conflict(_) => {
+                return Err(StoreError::unavailable("another process is changing the naming key"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Some of the records, perhaps twice, and where to go on. One that is there during the whole walk is met.
+    pub async fn records(&self, from: Cursor) -> Result<(Vec<(Kind, Name)>, Option<Cursor>), StoreError> {
+        let (keys, next) = self.backend.scan(from).await?;
+        Ok((
+            keys.iter()
+                .filter(|key| key.kind.0.is_ascii_lowercase())
+                .map(|key| (key.kind, key.name))
+                .collect(),
+            next,
+        ))
     }
 
     /// Whether other members can use this store too.

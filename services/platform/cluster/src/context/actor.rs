@@ -9,7 +9,7 @@ use opentelemetry::context::FutureExt;
 use tokio::task::JoinHandle;
 
 use super::{Record, residents::Ticket};
-use crate::{Nf, Role, nf::store_trouble};
+use crate::{Nf, Role, telemetry::measured};
 
 /// Conflicts in a row, each of which means that another member made progress.
 const MAX_CONFLICTS: usize = 64;
@@ -91,11 +91,12 @@ impl<R: Role> UeActor<R> {
         let mut just_read = self.held.is_none();
         let mut held = match self.held.take() {
             Some(held) => held,
-            None => Held::of(store.read(R::KIND, self.name).await.map_err(store_trouble)?)?,
+            None => Held::of(measured("store read", store.read(R::KIND, self.name)).await?)?,
         };
 
         for _ in 0..MAX_CONFLICTS {
             let (mut record, now) = (held.record.clone(), DateTime::now());
+            record.retention = store.retention();
             record.expire(&self.nf, now);
             let output = step(&self.nf, &mut record, now);
             let work = record.claim_work(now);
@@ -103,7 +104,8 @@ impl<R: Role> UeActor<R> {
             let swapped = match record.differs_from(&held.record) {
                 true => self.save(&mut record, held.version).await?,
                 false => {
-                    store.confirm(R::KIND, self.name, held.version, just_read).await.map_err(store_trouble)?
+                    measured("store confirm", store.confirm(R::KIND, self.name, held.version, just_read))
+                        .await?
                 }
             };
             match swapped {
@@ -124,7 +126,7 @@ impl<R: Role> UeActor<R> {
         record.rewrite = false;
         for alias in std::mem::take(&mut record.new_aliases) {
             let alias = store.name_of(&alias);
-            let version = store.put_alias(R::KIND, alias, self.name).await.map_err(store_trouble)?;
+            let version = measured("store write", store.put_alias(R::KIND, alias, self.name)).await?;
             record.aliases.retain(|(known, _)| *known != alias);
             record.aliases.push((alias, version));
         }
@@ -133,9 +135,9 @@ impl<R: Role> UeActor<R> {
         let retired: Vec<_> = record.aliases.extract_if(.., |(alias, _)| !wanted.contains(alias)).collect();
 
         let content = record.encode();
-        let due = record.due(&self.nf).map(|due| due.micros().unsigned_abs().div_ceil(1000));
+        let due = record.due_in_millis(&self.nf);
         let change = if record.is_empty() { Change::Delete } else { Change::Put { content: &content, due } };
-        let swapped = store.swap(R::KIND, self.name, expected, change).await.map_err(store_trouble)?;
+        let swapped = measured("store write", store.swap(R::KIND, self.name, expected, change)).await?;
 
         if matches!(swapped, Swapped::Done(_)) && !retired.is_empty() {
             let nf = self.nf.clone();

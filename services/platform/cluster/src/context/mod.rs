@@ -1,6 +1,7 @@
 //! A UE's context: the record and the rules for changing it, and the actor that applies them.
 
 mod actor;
+mod custody;
 mod record;
 mod rehearsal;
 mod residents;
@@ -12,4 +13,4 @@ pub(crate) use self::{
     record::{Copies, Issue, Record, Work},
     residents::Residents,
 };
-pub use self::{rehearsal::Rehearsal, turn::Turn};
+pub use self::{custody::Custodian, rehearsal::Rehearsal, turn::Turn};

@@ -35,6 +35,7 @@ impl<R: Role> Record<R> {
             aliases: aliases.collect(),
             receipts: receipts.collect(),
             receipts_lost_through: self.receipts_lost_through.micros(),
+            used: self.used.micros(),
         };
         stored::wiped(record.encode_to_vec())
     }
@@ -69,6 +70,7 @@ impl<R: Role> Record<R> {
             aliases: aliases.collect::<Result<_, _>>()?,
             receipts: receipts.collect(),
             receipts_lost_through: DateTime::from_micros(record.receipts_lost_through),
+            used: DateTime::from_micros(record.used),
             ..Self::default()
         })
     }

@@ -18,7 +18,7 @@ use serde::Serialize;
 use tokio::sync::watch;
 use tonic_health::{ServingStatus, server::HealthReporter};
 
-pub(crate) use self::sibling::Sibling;
+pub(crate) use self::sibling::{Linker, Sibling};
 use self::{placement::Scores, sibling::health_name, view::View};
 
 pub(crate) const LEASE: Duration = Duration::from_secs(3);
@@ -51,12 +51,20 @@ pub(crate) struct Membership {
     standing: watch::Sender<Standing>,
     view: ArcSwap<View>,
     health: HealthReporter,
+    linker: Linker,
 }
 
 impl Membership {
-    pub(crate) fn new(me: Announcement, health: HealthReporter) -> Self {
+    pub(crate) fn new(me: Announcement, health: HealthReporter, linker: Linker) -> Self {
         let scores = Scores::of(&me.member, me.incarnation);
-        Self { me, scores, standing: watch::Sender::new(Standing::Serving), view: ArcSwap::default(), health }
+        Self {
+            me,
+            scores,
+            standing: watch::Sender::new(Standing::Serving),
+            view: ArcSwap::default(),
+            health,
+            linker,
+        }
     }
 
     pub(crate) fn standing(&self) -> Standing {
@@ -84,6 +92,10 @@ impl Membership {
         self.view.load().siblings().next().is_some()
     }
 
+    pub(crate) fn has_staying(&self, role: NfType) -> bool {
+        self.view.load().has_staying(role)
+    }
+
     pub(crate) fn is_avoided(&self) -> bool {
         self.view.load().is_avoided
     }
@@ -102,7 +114,7 @@ impl Membership {
             Ok(leases) => {
                 let announcements =
                     leases.iter().filter_map(|lease| Announcement::decode(lease.clone()).ok());
-                view.next(me.incarnation, sent, announcements.collect())
+                view.next(me.incarnation, sent, announcements.collect(), &self.linker)
             }
             Err(_) => View::clone(&view).without_store(),
         };

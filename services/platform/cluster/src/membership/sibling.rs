@@ -9,14 +9,15 @@ use std::{
 };
 
 use kedge_proto::Announcement;
-use kedge_sbi::{ApiRoot, NfType};
+use kedge_sbi::{ApiRoot, Dialler, NfType};
 use tokio_util::task::AbortOnDropHandle;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
 use super::placement::Scores;
+use crate::forward::{self, Link, Seal};
 
 // Together, these notice a frozen or cut-off member within 800 ms. A dead one closes the
 // connection, which is noticed at once.
@@ -25,11 +26,17 @@ const PING_TIMEOUT: Duration = Duration::from_millis(600);
 
 const RECONNECT_AFTER: Duration = Duration::from_millis(200);
 
+/// What it takes to link to another member.
+pub(crate) struct Linker {
+    pub dialler: Dialler,
+    pub seal: Arc<Seal>,
+}
+
 pub(crate) struct Sibling {
     pub(super) announcement: Announcement,
     pub(super) scores: Scores,
     api_root: ApiRoot,
-    channel: Channel,
+    link: Link,
     link_is_up: Arc<AtomicBool>,
     _watcher: AbortOnDropHandle<()>,
 }
@@ -41,13 +48,13 @@ pub(super) fn health_name(incarnation: u64) -> String {
 }
 
 impl Sibling {
-    pub(super) fn link(announcement: Announcement) -> Option<Self> {
-        let channel = Endpoint::from_shared(announcement.grpc_root.clone())
-            .ok()?
-            .connect_timeout(PING_TIMEOUT)
-            .http2_keep_alive_interval(PING_EVERY)
-            .keep_alive_timeout(PING_TIMEOUT)
-            .connect_lazy();
+    pub(super) fn new(announcement: Announcement, linker: &Linker) -> Option<Self> {
+        let channel = forward::channel(&announcement.grpc_root.parse().ok()?, &linker.dialler, |endpoint| {
+            endpoint
+                .connect_timeout(PING_TIMEOUT)
+                .http2_keep_alive_interval(PING_EVERY)
+                .keep_alive_timeout(PING_TIMEOUT)
+        })?;
         let link_is_up = Arc::new(AtomicBool::new(false));
         Some(Self {
             api_root: announcement.api_root.parse().ok()?,
@@ -58,7 +65,7 @@ impl Sibling {
                 link_is_up.clone(),
             ))),
             announcement,
-            channel,
+            link: Link::over(channel, linker.seal.clone()),
             link_is_up,
         })
     }
@@ -71,8 +78,8 @@ impl Sibling {
         &self.api_root
     }
 
-    pub(crate) fn channel(&self) -> Channel {
-        self.channel.clone()
+    pub(crate) fn link(&self) -> &Link {
+        &self.link
     }
 
     /// Whether it can be reached, and says that it is serving.

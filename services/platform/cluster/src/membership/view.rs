@@ -6,7 +6,7 @@ use kedge_proto::Announcement;
 use kedge_sbi::NfType;
 use kedge_store::Partition;
 
-use super::{LEASE, Sibling};
+use super::{LEASE, Linker, Sibling};
 
 #[derive(Clone, Default)]
 pub(super) struct View {
@@ -27,14 +27,20 @@ struct Seen {
 
 impl View {
     /// The view after a renewal. Links to members that are still there are kept.
-    pub(super) fn next(&self, me: u64, renewed: Instant, mut announcements: Vec<Announcement>) -> Self {
+    pub(super) fn next(
+        &self,
+        me: u64,
+        renewed: Instant,
+        mut announcements: Vec<Announcement>,
+        linker: &Linker,
+    ) -> Self {
         announcements.retain(|announcement| announcement.incarnation != me);
         let is_avoided = announcements.iter().all(|announcement| announcement.avoids.contains(&me));
         let siblings = announcements.into_iter().filter_map(|announcement| {
             let is_leaving = announcement.leaving;
             let known =
                 self.siblings().find(|known| known.announcement.incarnation == announcement.incarnation);
-            let sibling = known.cloned().or_else(|| Sibling::link(announcement).map(Arc::new))?;
+            let sibling = known.cloned().or_else(|| Sibling::new(announcement, linker).map(Arc::new))?;
             Some(Seen { sibling, is_leaving })
         });
         Self { siblings: siblings.collect(), renewed: Some(renewed), has_store: true, is_avoided }
@@ -52,6 +58,11 @@ impl View {
 
     pub(super) fn siblings(&self) -> impl Iterator<Item = &Arc<Sibling>> {
         self.siblings.iter().map(|seen| &seen.sibling)
+    }
+
+    /// Whether another member with this role is running and means to go on.
+    pub(super) fn has_staying(&self, role: NfType) -> bool {
+        self.best_sibling(role, Partition(0)).is_some()
     }
 
     pub(super) fn leaving(&self) -> Vec<u64> {

@@ -50,6 +50,15 @@ key!(
     ResStar, 16
 );
 
+key!(
+    /// The key that a remote UE shares with its PKMF.
+    UpPruk, 32
+);
+key!(
+    /// The key between a remote UE and its relay.
+    KNrp, 32
+);
+
 /// The cipher and integrity keys of one AKA run, known to the USIM and the UDM.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CkIk {

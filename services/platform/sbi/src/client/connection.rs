@@ -1,19 +1,15 @@
 //! The connection to one server.
 
 use std::{
-    io,
     sync::atomic::{AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
 
 use bytes::{Bytes, BytesMut};
 use h2::{Ping, Reason, client::SendRequest};
-use tokio::{
-    net::{TcpStream, lookup_host},
-    sync::{Mutex, Semaphore},
-};
+use tokio::sync::{Mutex, Semaphore};
 
-use super::CallError;
+use super::{CallError, Dialler};
 use crate::{ApiRoot, Request, Response, Uri, message::MAX_BODY, trace};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -25,18 +21,22 @@ const MAX_IN_FLIGHT: usize = 2048;
 const MAX_ATTEMPTS: usize = 3;
 
 pub(super) struct Origin {
+    dialler: Dialler,
     connection: Mutex<Option<SendRequest<Bytes>>>,
     in_flight: Semaphore,
     responses: AtomicU64,
 }
 
-impl Default for Origin {
-    fn default() -> Self {
-        Self { connection: Mutex::default(), in_flight: Semaphore::new(MAX_IN_FLIGHT), responses: 0.into() }
-    }
-}
-
 impl Origin {
+    pub(super) fn new(dialler: Dialler) -> Self {
+        Self {
+            dialler,
+            connection: Mutex::default(),
+            in_flight: Semaphore::new(MAX_IN_FLIGHT),
+            responses: 0.into(),
+        }
+    }
+
     pub(super) async fn exchange(&self, uri: &Uri, request: &Request) -> Result<Response, CallError> {
         let root = uri.root();
         let permit = self.in_flight.try_acquire();
@@ -90,27 +90,17 @@ impl Origin {
         {
             return Ok(connection);
         }
-        let connection = tokio::time::timeout(CONNECT_TIMEOUT, connect(root)).await;
+        let connection = tokio::time::timeout(CONNECT_TIMEOUT, connect(&self.dialler, root)).await;
         let connection = connection
             .map_err(|_| CallError::NotDelivered(format!("{root} did not accept a connection in time")))??;
         Ok(slot.insert(connection).clone())
     }
 }
 
-async fn connect(root: &ApiRoot) -> Result<SendRequest<Bytes>, CallError> {
+async fn connect(dialler: &Dialler, root: &ApiRoot) -> Result<SendRequest<Bytes>, CallError> {
     let failed =
         |error: &dyn std::error::Error| CallError::NotDelivered(format!("cannot connect to {root}: {error}"));
-    let addresses = lookup_host((root.host(), root.port())).await;
-    let addresses =
-        addresses.map_err(|error| CallError::NoRoute(format!("cannot resolve {root}: {error}")))?;
-    let stream = TcpStream::connect(addresses.collect::<Vec<_>>().as_slice()).await;
-    let stream = stream.map_err(|error| match error.kind() {
-        io::ErrorKind::NetworkUnreachable | io::ErrorKind::HostUnreachable => {
-            CallError::NoRoute(format!("no route to {root}"))
-        }
-        _ => failed(&error),
-    })?;
-    stream.set_nodelay(true).map_err(|error| failed(&error))?;
+    let stream = dialler.dial(root, "h2").await?;
 
     let handshake =
         h2::client::Builder::new().enable_push(false).max_header_list_size(MAX_BODY as u32).handshake(stream);
@@ -127,7 +117,7 @@ async fn connect(root: &ApiRoot) -> Result<SendRequest<Bytes>, CallError> {
     Ok(sender)
 }
 
-fn head(uri: &Uri, request: &Request) -> Result<http::Request<()>, CallError> {
+pub(super) fn head(uri: &Uri, request: &Request) -> Result<http::Request<()>, CallError> {
     let head = http::Request::builder().method(&request.method).uri(uri.to_string()).body(());
     let mut head =
         head.map_err(|error| CallError::NoRoute(format!("no valid URI at {}: {error}", uri.root())))?;
@@ -152,10 +142,10 @@ async fn read(uri: &Uri, response: http::Response<h2::RecvStream>) -> Result<Res
         body.extend_from_slice(&chunk);
     }
     Ok(Response {
-        status: head.status,
         headers: head.headers,
         body: body.freeze(),
         source: Some(uri.clone()),
+        ..Response::new(head.status)
     })
 }
 

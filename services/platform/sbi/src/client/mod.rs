@@ -1,6 +1,8 @@
 //! The HTTP/2 client: one shared connection per thread and server, deadlines, and redirects.
 
 mod connection;
+mod dial;
+mod http1;
 
 use std::{cell::RefCell, num::NonZeroUsize, sync::Arc};
 
@@ -8,9 +10,11 @@ use lru::LruCache;
 use thread_local::ThreadLocal;
 
 use self::connection::Origin;
+pub use self::dial::Dialler;
+pub(crate) use self::dial::resolve;
 use crate::{ApiRoot, Cause, Problem, Request, Response, Uri};
 
-const MAX_REDIRECTS: usize = 4;
+pub(crate) const MAX_REDIRECTS: usize = 4;
 const MAX_ORIGINS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
 /// Why a call brought no response.
@@ -27,11 +31,14 @@ pub enum CallError {
     NoResponse(String),
     #[error("{0}")]
     BadResponse(String),
+    /// The call was not made: the producer has asked for less traffic, or no token was granted.
+    #[error("{0}")]
+    Withheld(String),
 }
 
 impl CallError {
     pub fn was_never_delivered(&self) -> bool {
-        matches!(self, Self::NoRoute(_) | Self::NotDelivered(_))
+        matches!(self, Self::NoRoute(_) | Self::NotDelivered(_) | Self::Withheld(_))
     }
 }
 
@@ -41,18 +48,29 @@ impl From<CallError> for Problem {
             CallError::NoRoute(why) | CallError::NotDelivered(why) | CallError::NoResponse(why) => {
                 Cause::TargetNfNotReachable.because(why)
             }
-            CallError::BadResponse(why) => Cause::InboundServerError.because(why),
+            CallError::BadResponse(why) | CallError::Withheld(why) => Cause::InboundServerError.because(why),
         }
     }
 }
 
 #[derive(Default)]
 pub struct Client {
+    dialler: Dialler,
+    falls_back_to_http1: bool,
     /// A connection is driven by the thread that made it, so a call never changes threads.
     origins: ThreadLocal<RefCell<LruCache<ApiRoot, Arc<Origin>>>>,
 }
 
 impl Client {
+    pub fn new(dialler: Dialler) -> Self {
+        Self { dialler, ..Self::default() }
+    }
+
+    /// For servers outside the core. Only the status and headers of an HTTP/1.1 response are read.
+    pub fn or_http1(self) -> Self {
+        Self { falls_back_to_http1: true, ..self }
+    }
+
     /// Sends the request and follows 307 and 308.
     pub async fn send(&self, root: &ApiRoot, request: &Request) -> Result<Response, CallError> {
         self.send_within(root, request, |_| true).await
@@ -93,11 +111,18 @@ impl Client {
 
     /// One request to `uri`, and its response, whatever that is.
     pub async fn exchange(&self, uri: &Uri, request: &Request) -> Result<Response, CallError> {
-        self.origin(uri.root()).exchange(uri, request).await
+        match self.origin(uri.root()).exchange(uri, request).await {
+            Err(CallError::NotDelivered(_)) if self.falls_back_to_http1 => {
+                let exchange = Box::pin(http1::exchange(&self.dialler, uri, request));
+                let late = |_| CallError::NoResponse(format!("{} did not answer in time", uri.root()));
+                request.deadline.bound(exchange).await.map_err(late)?
+            }
+            result => result,
+        }
     }
 
     fn origin(&self, root: &ApiRoot) -> Arc<Origin> {
         let mut origins = self.origins.get_or(|| RefCell::new(LruCache::new(MAX_ORIGINS))).borrow_mut();
-        origins.get_or_insert_ref(root, Arc::default).clone()
+        origins.get_or_insert_ref(root, || Arc::new(Origin::new(self.dialler.clone()))).clone()
     }
 }

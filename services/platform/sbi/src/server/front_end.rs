@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler, Message, ResponseFuture};
-use opentelemetry::context::FutureExt;
+
 use tokio::sync::OwnedSemaphorePermit;
 
-use crate::{Request, Response, Service, trace};
+use crate::{Request, Response, Service};
 
 pub(super) struct FrontEnd {
     service: Arc<dyn Service>,
@@ -25,7 +25,7 @@ impl Actor for FrontEnd {
 /// A request, and its place among those in flight.
 pub(super) struct Admitted {
     pub request: Request,
-    pub permit: OwnedSemaphorePermit,
+    pub permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Message for Admitted {
@@ -39,8 +39,7 @@ impl Handler<Admitted> for FrontEnd {
     fn handle(&mut self, Admitted { request, permit }: Admitted, _: &mut Context<Self>) -> Self::Result {
         let service = self.service.clone();
         Box::pin(async move {
-            let trace = trace::extract(&request.headers);
-            let response = service.serve(request).with_context(trace).await;
+            let response = service.serve(request).await;
             drop(permit);
             response
         })

@@ -1,20 +1,29 @@
 //! The listener: actix-web speaks HTTP, and hands each request to a front-end actor.
 
+mod connection;
 mod front_end;
 
-use std::{io, net::TcpListener, sync::Arc, time::Duration};
+use std::{io, net::TcpListener, rc::Rc, sync::Arc, time::Duration};
 
 use actix::{Actor, Addr};
 use actix_web::{App, HttpRequest, HttpResponse, HttpServer, dev::ServerHandle, web};
-use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use bytes::{Bytes, BytesMut};
+use futures_util::{StreamExt, future::BoxFuture};
 use http::{HeaderName, HeaderValue};
+use rustls::ServerConfig;
 use tokio::{sync::Semaphore, task::JoinHandle};
 
-use self::front_end::{Admitted, FrontEnd};
-use crate::{Answer, Cause, Deadline, Problem, Request, Response, message::MAX_BODY};
+pub use self::connection::TlsSession;
+use self::{
+    connection::Connection,
+    front_end::{Admitted, FrontEnd},
+};
+use crate::{Answer, Cause, DateTime, Deadline, Problem, Request, Response, message::MAX_BODY};
 
-const MAX_STREAMS_PER_CONNECTION: u32 = 1024;
+/// More than may be in flight, so that an excess is refused here and does not queue at the client.
+const MAX_STREAMS_PER_CONNECTION: u32 = 4096;
+/// A body up to this size is read to its end, because curl takes an early 413 for a broken stream.
+const MAX_DISCARDED: usize = 1024 * 1024;
 const MAX_CONNECTIONS_PER_WORKER: usize = 4096;
 const MAX_HEADER_OCTETS: u32 = 32 * 1024;
 
@@ -32,12 +41,22 @@ pub struct Limits {
     pub workers: usize,
     pub max_in_flight: usize,
     pub request_timeout: Duration,
+    /// A connection that brings no request for this long is closed.
+    pub idle_timeout: Duration,
+    /// Whether a request's own deadline counts (TS 29.500 6.11.2), which needs clocks that agree.
+    pub client_deadlines: bool,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         // AMFs give up after ten seconds, and should hear why before they do.
-        Self { workers: 1, max_in_flight: 4096, request_timeout: Duration::from_secs(8) }
+        Self {
+            workers: 1,
+            max_in_flight: 1024,
+            request_timeout: Duration::from_secs(8),
+            idle_timeout: Duration::from_secs(600),
+            client_deadlines: true,
+        }
     }
 }
 
@@ -52,17 +71,26 @@ struct Worker {
     front_end: Addr<FrontEnd>,
     /// A stream limit does not bound work, because a reset stream's handler runs on.
     in_flight: Arc<Semaphore>,
-    request_timeout: Duration,
+    limits: Limits,
 }
 
 impl Server {
     pub fn start(listener: TcpListener, service: Arc<dyn Service>, limits: Limits) -> io::Result<Self> {
+        Self::start_with(listener, None, service, limits)
+    }
+
+    pub fn start_with(
+        listener: TcpListener,
+        tls: Option<ServerConfig>,
+        service: Arc<dyn Service>,
+        limits: Limits,
+    ) -> io::Result<Self> {
         let in_flight = Arc::new(Semaphore::new(limits.max_in_flight.min(Semaphore::MAX_PERMITS)));
         let app = move || {
             let worker = Worker {
                 front_end: FrontEnd::new(service.clone()).start(),
                 in_flight: in_flight.clone(),
-                request_timeout: limits.request_timeout,
+                limits,
             };
             App::new().app_data(web::Data::new(worker)).default_service(web::to(serve))
         };
@@ -74,8 +102,11 @@ impl Server {
             .keep_alive(KEEP_ALIVE)
             .shutdown_timeout(limits.request_timeout.as_secs() + 2)
             .disable_signals()
-            .listen(listener)?
-            .run();
+            .on_connect(move |stream, data| connection::accept(stream, data, limits.idle_timeout));
+        let server = match tls {
+            Some(tls) => server.listen_rustls_0_23(listener, tls)?.run(),
+            None => server.listen(listener)?.run(),
+        };
         Ok(Self { handle: server.handle(), running: tokio::spawn(server) })
     }
 
@@ -100,25 +131,49 @@ async fn serve(worker: web::Data<Worker>, head: HttpRequest, payload: web::Paylo
 
 impl Worker {
     async fn serve(&self, head: &HttpRequest, payload: web::Payload) -> Answer {
-        let mut request = from_actix(head, Deadline::after(self.request_timeout))?;
-        let permit = self.in_flight.clone().try_acquire_owned();
-        let permit = permit.map_err(|_| Cause::NfCongestion.because("too many requests are in flight"))?;
-        request.body = read_body(&request, payload).await?;
+        let mut request = from_actix(head, Deadline::after(self.limits.request_timeout))?;
+        if let Some(connection) = head.conn_data::<Rc<Connection>>() {
+            connection.was_used.set(true);
+            request.tls = connection.tls.clone();
+        }
+        // The router sheds by occupancy, and at 100 it sheds everything.
+        let (max, free) = (self.limits.max_in_flight.max(1), self.in_flight.available_permits());
+        let permit = self.in_flight.clone().try_acquire_owned().ok();
+        request.occupancy = 100;
+        if permit.is_some() {
+            request.occupancy = (max.saturating_sub(free).saturating_mul(100) / max) as u8;
+            request.body = read_body(&request, payload).await?;
+        }
+        if let Some(wanted_by) = request.wanted_by().filter(|_| self.limits.client_deadlines) {
+            request.deadline = request.deadline.at_most(wanted_by.since(DateTime::now()));
+        }
         let response = self.front_end.send(Admitted { request, permit }).await;
         response.map_err(|_| Cause::SystemFailure.because("the front end has stopped"))
     }
 }
 
-async fn read_body(request: &Request, payload: web::Payload) -> Result<Bytes, Problem> {
+async fn read_body(request: &Request, mut payload: web::Payload) -> Result<Bytes, Problem> {
     let too_large = || Cause::ContentTooLarge.because(format!("a body may have at most {MAX_BODY} octets"));
     let announced = request.header(http::header::CONTENT_LENGTH).and_then(|length| length.parse().ok());
-    if announced.is_some_and(|length: u64| length > MAX_BODY as u64) {
+    if announced.is_some_and(|length: u64| length > MAX_DISCARDED as u64) {
         return Err(too_large());
     }
-    let body = request.deadline.bound(payload.to_bytes_limited(MAX_BODY)).await;
-    body.map_err(|_| Cause::TimedOutRequest.because("the body did not arrive in time"))?
-        .map_err(|_| too_large())?
-        .map_err(|_| Cause::InvalidMsgFormat.because("the body broke off"))
+    let read = async {
+        let (mut body, mut length) = (BytesMut::new(), 0);
+        while let Some(chunk) = payload.next().await.filter(|_| length <= MAX_DISCARDED) {
+            let chunk = chunk.map_err(|_| Cause::InvalidMsgFormat.because("the body broke off"))?;
+            length += chunk.len();
+            if length <= MAX_BODY {
+                body.extend_from_slice(&chunk);
+            }
+        }
+        if length <= MAX_BODY { Ok(body.freeze()) } else { Err(too_large()) }
+    };
+    request
+        .deadline
+        .bound(read)
+        .await
+        .map_err(|_| Cause::TimedOutRequest.because("the body did not arrive in time"))?
 }
 
 // actix-web has its own, older edition of the `http` types.

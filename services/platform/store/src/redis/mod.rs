@@ -24,7 +24,7 @@ use self::{
 };
 use crate::{
     Kind, Name, Partition, StoreConfig, StoreError, StoreUrl,
-    backend::{Backend, Edit, Outcome, Pending, Swap},
+    backend::{Backend, Cursor, Edit, Outcome, Pending, Swap},
     config::Address,
     name::Key,
 };
@@ -146,6 +146,24 @@ impl Backend for Redis {
         Box::pin(async move {
             let names: Vec<Vec<u8>> = self.run(partition, range, false).await?;
             Ok(names.iter().filter_map(|name| Name::from_slice(name)).collect())
+        })
+    }
+
+    fn scan(&self, from: Cursor) -> Pending<'_, (Vec<Key>, Option<Cursor>)> {
+        let (first, position) = from.node;
+        let mut scan = cmd("SCAN");
+        scan.arg(position).arg("MATCH").arg(format!("{}*", self.prefix)).arg("COUNT").arg(1000);
+        Box::pin(async move {
+            let (position, keys): (u64, Vec<String>) = self.run(Partition(first), scan, false).await?;
+            let key = |key: &String| {
+                let (kind, name) = key.split_once('}')?.1.split_once(':')?;
+                Some(Key { kind: Kind(kind.bytes().next()?), name: Name::from_text(name)? })
+            };
+            let node = match position {
+                0 => self.primaries.next_after(Partition(first))?.map(|next| (next.0, 0)),
+                _ => Some((first, position)),
+            };
+            Ok((keys.iter().filter_map(key).collect(), node.map(|node| Cursor { node, ..from })))
         })
     }
 

@@ -56,6 +56,16 @@ impl Primaries {
         primary.ok_or_else(|| StoreError::unavailable("no node of the Redis Cluster serves this slot"))
     }
 
+    /// The next partition whose primary has none of the earlier ones.
+    pub(super) fn next_after(&self, last: Partition) -> Result<Option<Partition>, StoreError> {
+        let all = Partition::all().map(|partition| self.of(partition)).collect::<Result<Vec<_>, _>>()?;
+        let (seen, rest) = all.split_at(usize::from(last.0) + 1);
+        Ok(rest
+            .iter()
+            .position(|primary| !seen.contains(primary))
+            .map(|index| Partition(last.0 + 1 + index as u8)))
+    }
+
     pub(super) fn contains(&self, address: &Arc<Address>) -> bool {
         self.map.borrow().iter().flatten().any(|primary| primary == address)
     }

@@ -15,6 +15,8 @@ const COMMAND_LIFE: Duration = Duration::from_secs(10);
 /// A command's life, and five seconds for clocks that differ.
 const RECEIPT_LIFE: Duration = Duration::from_secs(15);
 const MAX_RECEIPTS: usize = 32;
+/// How often within the retention time a read may cause a write.
+const USES_NOTED: u32 = 16;
 
 /// How long a job that has been started is left alone. If its member dies, it is due again then.
 const CLAIM: Duration = Duration::from_secs(5);
@@ -27,6 +29,9 @@ pub(crate) struct Record<R: Role> {
     pub(super) aliases: Vec<(Name, Version)>,
     pub(super) receipts: Vec<Receipt>,
     pub(super) receipts_lost_through: DateTime,
+    pub(super) used: DateTime,
+    /// From the configuration.
+    pub(super) retention: Option<Duration>,
     /// To be written before the record. Not stored, like the next field.
     pub(super) new_aliases: Vec<String>,
     /// Asks for a write although nothing has changed.
@@ -75,6 +80,29 @@ impl<R: Role> Record<R> {
     pub(super) fn expire(&mut self, role: &R, now: DateTime) {
         self.receipts.retain(|receipt| receipt.issue.time + RECEIPT_LIFE > now);
         role.expire(&mut self.turn(now));
+        if self.retained_until().is_some_and(|end| end <= now) {
+            self.forget(role, now);
+        }
+    }
+
+    /// Whether there was anything to forget.
+    pub(crate) fn forget(&mut self, role: &R, now: DateTime) -> bool {
+        let before = self.context.clone();
+        role.forget(&mut self.turn(now));
+        self.rewrite |= !R::is_empty(&before) && self.retention.is_some();
+        self.used = now;
+        before != self.context
+    }
+
+    pub(crate) fn describe(&self) -> Option<serde_json::Value> {
+        let describe = || serde_json::json!({ "context": R::describe(&self.context), "last_used": self.used.whole_seconds(), "pending_work": self.work.len() });
+        (!self.is_spent()).then(describe)
+    }
+
+    /// A read is noted only now and then, so the end is put off by as much.
+    fn retained_until(&self) -> Option<DateTime> {
+        let retention = self.retention.filter(|_| !R::is_empty(&self.context))?;
+        Some(self.used + retention + retention / USES_NOTED)
     }
 
     /// Applies a command, unless it has been applied before.
@@ -102,7 +130,11 @@ impl<R: Role> Record<R> {
         let reply = command.decide(role, &mut draft.turn(now));
         let has_effect = reply.is_ok() && draft.differs_from(self);
         if has_effect {
-            *self = draft;
+            *self = Self { used: now, ..draft };
+        } else if reply.is_ok()
+            && self.retention.is_some_and(|retention| now > self.used + retention / USES_NOTED)
+        {
+            (self.used, self.rewrite) = (now, true);
         }
         // Even a refusal is final: the owner must not come to another decision later.
         if !C::REPEATABLE && (has_effect || issue.copies == Copies::AtOwner) {
@@ -153,9 +185,9 @@ impl<R: Role> Record<R> {
     }
 
     /// The turn of a record that the due index named. Expiry and claiming happen in every turn,
-    /// so all that is left is to clear an index entry that has no record behind it.
-    pub(crate) fn wake(&mut self) {
-        self.rewrite = self.is_empty();
+    /// so all that is left is to correct an index entry that is due for no reason.
+    pub(crate) fn wake(&mut self, role: &R, now: DateTime) {
+        self.rewrite |= self.is_empty() || self.due(role).is_none_or(|due| due > now);
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -167,6 +199,10 @@ impl<R: Role> Record<R> {
     }
 
     /// When the record next needs a turn of its own.
+    pub(super) fn due_in_millis(&self, role: &R) -> Option<u64> {
+        self.due(role).map(|due| due.micros().unsigned_abs().div_ceil(1000))
+    }
+
     pub(super) fn due(&self, role: &R) -> Option<DateTime> {
         // A few small receipts can wait for the next write.
         let receipts = self.receipts.iter();
@@ -179,6 +215,7 @@ impl<R: Role> Record<R> {
             .map(|work| work.due)
             .chain(role.next_expiry(&self.context))
             .chain(receipts_expire)
+            .chain(self.retained_until())
             .min()
     }
 
@@ -209,6 +246,8 @@ impl<R: Role> Default for Record<R> {
             aliases: Vec::new(),
             receipts: Vec::new(),
             receipts_lost_through: DateTime::default(),
+            used: DateTime::default(),
+            retention: None,
             new_aliases: Vec::new(),
             rewrite: false,
         }

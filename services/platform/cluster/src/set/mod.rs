@@ -1,29 +1,33 @@
 //! This member's place in its set, from joining to leaving.
 
-use std::{collections::BTreeMap, io, net::TcpListener, sync::Arc, time::Duration};
+mod running;
+mod status;
+
+use std::{io, net::TcpListener, sync::Arc, time::Duration};
 
 use actix::{Arbiter, ArbiterHandle};
+use futures_util::future::join_all;
 use kedge_keys::Plmn;
-use kedge_proto::{Announcement, ForwardedCommand, member_server::MemberServer};
-use kedge_sbi::{ApiRoot, Consumer, Identity, NfType, Throttle};
+use kedge_proto::{Announcement, ForwardedCommand};
+use kedge_sbi::{ApiRoot, Consumer, Dialler, Identity, NfService, NfType, Offer, Throttle};
 use kedge_store::{Keyring, Name, Store, StoreError};
 use parking_lot::{Mutex, RwLock};
 use tokio::{
     task::JoinSet,
     time::{sleep, timeout},
 };
+use tokio_rustls::rustls::ServerConfig;
 use tokio_util::task::TaskTracker;
-use tonic::transport::{Server, server::TcpIncoming};
-use tonic_health::server::{HealthReporter, HealthService};
+use tonic_health::server::HealthReporter;
 
+use self::running::Running;
+pub use self::status::SetStatus;
 use crate::{
-    ActorsConfig, MemberStatus, Nf, Role, SetConfig, Standing,
-    forward::{MemberService, Receiving},
-    membership::{LEASE, Membership, RENEW_EVERY},
+    ActorsConfig, Callbacks, Nf, Role, SetConfig, Standing,
+    forward::{self, Receiving, Seal},
+    membership::{LEASE, Linker, Membership, RENEW_EVERY},
 };
 
-const MAX_GRPC_STREAMS: u32 = 4096;
-const MAX_GRPC_MESSAGE: usize = 256 * 1024;
 const CHECK_STORE_EVERY: Duration = Duration::from_secs(1);
 
 /// Long enough for one try of a job and the turn that records it.
@@ -36,6 +40,10 @@ pub struct Local {
     pub api_root: ApiRoot,
     /// The gRPC listener and its address for the others. A member that is alone has none.
     pub grpc: Option<(TcpListener, ApiRoot)>,
+    pub grpc_tls: Option<ServerConfig>,
+    pub dialler: Dialler,
+    /// For any role; each gets its own identity.
+    pub consumer: Consumer,
 }
 
 pub struct Set {
@@ -43,38 +51,20 @@ pub struct Set {
     pub(crate) actors: ActorsConfig,
     pub(crate) store: Store,
     pub(crate) membership: Membership,
-    /// Seals what members say to each other.
-    pub(crate) seal: Keyring,
+    pub(crate) seal: Arc<Seal>,
     /// What should finish before the process ends.
     pub(crate) tasks: TaskTracker,
     plmn: Plmn,
     api_root: ApiRoot,
     arbiters: Vec<ArbiterHandle>,
     roles: RwLock<Vec<Arc<dyn Running>>>,
+    callbacks: Callbacks,
+    consumer: Consumer,
+    /// This member's NF instances, whether or not they keep contexts.
+    instances: RwLock<Vec<Arc<(Consumer, Offer)>>>,
+    heartbeats: Mutex<JoinSet<()>>,
     /// What runs until the member leaves.
     background: Mutex<JoinSet<()>>,
-}
-
-/// An [`Nf`], whatever its role.
-trait Running: Send + Sync {
-    fn nf_type(&self) -> NfType;
-    fn resident_actors(&self) -> usize;
-    fn receive(self: Arc<Self>, command: &ForwardedCommand) -> Option<Receiving>;
-}
-
-impl<R: Role> Running for Nf<R> {
-    fn nf_type(&self) -> NfType {
-        R::NF_TYPE
-    }
-
-    fn resident_actors(&self) -> usize {
-        self.residents.count()
-    }
-
-    fn receive(self: Arc<Self>, command: &ForwardedCommand) -> Option<Receiving> {
-        let &(_, receiver) = self.commands.0.iter().find(|(name, _)| *name == command.name)?;
-        Some(receiver(self, command.clone()))
-    }
 }
 
 impl Set {
@@ -94,10 +84,23 @@ impl Set {
             roles: local.roles.iter().map(NfType::to_string).collect(),
             ..Announcement::default()
         };
-        let health = HealthReporter::new();
+        let (health, seal) = (HealthReporter::new(), Arc::new(Seal::of(&store)));
+        let callback_root =
+            config.callback_root.as_ref().or(config.advertise.as_ref()).unwrap_or(&local.api_root);
         let set = Arc::new(Self {
-            membership: Membership::new(me, health.clone()),
-            seal: Keyring::of(&store.derive("members", &[])),
+            membership: Membership::new(
+                me,
+                health.clone(),
+                Linker { dialler: local.dialler, seal: seal.clone() },
+            ),
+            seal,
+            callbacks: Callbacks {
+                root: callback_root.clone(),
+                seal: Keyring::of(&store.derive("callbacks", &[])),
+            },
+            consumer: local.consumer,
+            instances: RwLock::default(),
+            heartbeats: Mutex::default(),
             arbiters: (0..actors.threads.get()).map(|_| Arbiter::new().handle()).collect(),
             plmn: local.plmn,
             api_root: local.api_root,
@@ -109,45 +112,48 @@ impl Set {
             store,
         });
         if let Some(listener) = listener {
-            set.serve_grpc(listener, health)?;
+            let server = forward::serve(set.clone(), listener, local.grpc_tls, health)?;
+            set.background.lock().spawn(async {
+                if let Err(error) = server.await {
+                    tracing::error!(%error, "the gRPC listener has stopped");
+                }
+            });
         }
+        set.export_status();
         Ok(set)
     }
 
-    fn serve_grpc(self: &Arc<Self>, listener: TcpListener, health: HealthReporter) -> io::Result<()> {
-        listener.set_nonblocking(true)?;
-        let incoming =
-            TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
-        let server = Server::builder()
-            .max_concurrent_streams(MAX_GRPC_STREAMS)
-            .http2_keepalive_interval(Some(Duration::from_secs(30)))
-            .add_service(tonic_health::pb::health_server::HealthServer::new(
-                HealthService::from_health_reporter(health),
-            ))
-            .add_service(
-                MemberServer::new(MemberService(self.clone())).max_decoding_message_size(MAX_GRPC_MESSAGE),
-            )
-            .serve_with_incoming(incoming);
-        self.background.lock().spawn(async {
-            if let Err(error) = server.await {
-                tracing::error!(%error, "the gRPC listener has stopped");
-            }
-        });
-        Ok(())
-    }
-
-    /// Puts a role to work. It calls other NFs on the connections of `consumer`.
-    pub fn run<R: Role>(self: &Arc<Self>, role: R, consumer: &Consumer) -> Arc<Nf<R>> {
-        let nf = Arc::new(Nf::new(role, self.clone(), consumer.acting_as(self.identity(R::NF_TYPE))));
+    /// Puts a role to work.
+    pub fn run<R: Role>(self: &Arc<Self>, role: R) -> Arc<Nf<R>> {
+        let consumer = self.add_instance(R::NF_TYPE, role.services());
+        let nf = Arc::new(Nf::new(role, self.clone(), consumer));
         self.roles.write().push(nf.clone());
         self.background.lock().spawn(nf.clone().sweep());
         nf
+    }
+
+    /// Makes this member an NF instance of that type, which the NRF will hear of.
+    pub fn add_instance(&self, nf_type: NfType, services: Vec<NfService>) -> Consumer {
+        let consumer = self.consumer.acting_as(self.identity(nf_type));
+        let offer = Offer {
+            api_root: self.api_root(nf_type).clone(),
+            services,
+            routing_indicators: self.config.routing_indicators.clone(),
+            is_registered: false.into(),
+        };
+        self.instances.write().push(Arc::new((consumer.clone(), offer)));
+        consumer
     }
 
     /// Announces this member, and keeps doing so until it leaves.
     pub async fn join(self: &Arc<Self>) -> Result<(), StoreError> {
         self.membership.renew(&self.store).await?;
         self.background.lock().spawn(self.clone().keep_lease());
+        for instance in self.instances.read().iter().filter(|_| self.consumer.reaches_nrf()).cloned() {
+            self.heartbeats
+                .lock()
+                .spawn(async move { match instance.0.stay_registered(&instance.1).await {} });
+        }
         Ok(())
     }
 
@@ -191,10 +197,25 @@ impl Set {
         };
         // A dead member never answers, but its lease runs out.
         timeout(LEASE + RENEW_EVERY * 2, all_know).await.ok();
-        if self.membership.has_siblings() {
+        let was_registered = self.deregister().await;
+        if self.membership.has_siblings() || was_registered {
             // For consumers that were sent here a moment ago, and load balancers that lag.
             sleep(self.config.drain_time).await;
         }
+    }
+
+    /// Whether there was anything to take back.
+    async fn deregister(&self) -> bool {
+        let mut heartbeats = std::mem::take(&mut *self.heartbeats.lock());
+        if heartbeats.is_empty() {
+            return false;
+        }
+        heartbeats.shutdown().await;
+        let instances = self.instances.read().clone();
+        let lives_on = |role| self.config.is_one_instance(role) && self.membership.has_staying(role);
+        let ending = instances.iter().filter(|instance| !lives_on(instance.0.identity().nf_type));
+        join_all(ending.map(|instance| instance.0.deregister(&instance.1))).await;
+        true
     }
 
     /// Lets the work in progress finish, and gives up the lease.
@@ -215,30 +236,25 @@ impl Set {
         self.membership.has_store()
     }
 
-    pub fn members(&self) -> Vec<MemberStatus> {
-        self.roles.read().first().map(|role| self.membership.members(role.nf_type())).unwrap_or_default()
+    pub fn store(&self) -> &Store {
+        &self.store
     }
 
-    pub fn resident_actors(&self) -> BTreeMap<&'static str, usize> {
-        self.roles.read().iter().map(|role| (role.nf_type().as_str(), role.resident_actors())).collect()
+    pub fn callbacks(&self) -> &Callbacks {
+        &self.callbacks
     }
 
     /// This member's NF instance for a role.
     pub fn identity(&self, role: NfType) -> Identity {
-        self.identity_of(role, if self.is_one_instance(role) { "" } else { self.config.member.as_str() })
+        self.config.identity(role, &self.plmn)
     }
 
     pub(crate) fn identity_of(&self, role: NfType, member: &str) -> Identity {
         Identity::new(role, &self.plmn, &self.config.id, member)
     }
 
-    /// Behind `set.advertise`, the AUSFs of all members appear as one.
-    pub(crate) fn is_one_instance(&self, role: NfType) -> bool {
-        role == NfType::Ausf && self.config.advertise.is_some()
-    }
-
     pub(crate) fn api_root(&self, role: NfType) -> &ApiRoot {
-        self.config.advertise.as_ref().filter(|_| self.is_one_instance(role)).unwrap_or(&self.api_root)
+        self.config.advertise.as_ref().filter(|_| self.config.is_one_instance(role)).unwrap_or(&self.api_root)
     }
 
     /// Spreads UEs over the actor threads by an octet that the partition does not depend on.

@@ -1,0 +1,125 @@
+//! Closed by default: the settings that stop the start, and those that deserve a warning.
+
+use std::net::SocketAddr;
+
+use anyhow::ensure;
+use kedge_sbi::{ApiRoot, ListenerTls, NfType, OAuth2Config};
+
+use super::Config;
+
+/// A listener that gives out keys.
+struct Exposure<'a> {
+    section: &'static str,
+    listen: SocketAddr,
+    tls: Option<&'a ListenerTls>,
+    oauth2: Option<&'a OAuth2Config>,
+}
+
+impl Exposure<'_> {
+    fn asks_for_certificates(&self) -> bool {
+        self.tls.is_some_and(|tls| tls.ca_file.is_some())
+    }
+
+    fn weakness(&self) -> Option<String> {
+        let authenticates = self.asks_for_certificates() || self.oauth2.is_some_and(|oauth2| oauth2.required);
+        let how = match (self.tls.is_some(), authenticates) {
+            (true, true) => return None,
+            (true, false) => "to anyone",
+            (false, true) => "in clear",
+            (false, false) => "in clear and to anyone",
+        };
+        (!self.listen.ip().is_loopback())
+            .then(|| format!("{}.listen: {} serves keys beyond this host, {how}", self.section, self.listen))
+    }
+}
+
+impl Config {
+    fn exposures(&self) -> impl Iterator<Item = Exposure<'_>> {
+        let Self { sbi, nef, .. } = self;
+        let nef = Exposure {
+            section: "nef",
+            listen: nef.listen,
+            tls: nef.tls.as_ref(),
+            oauth2: nef.oauth2.as_ref(),
+        };
+        let sbi = Exposure {
+            section: "sbi",
+            listen: sbi.listen,
+            tls: sbi.tls.as_ref(),
+            oauth2: sbi.oauth2.as_ref(),
+        };
+        [sbi].into_iter().chain(self.has_role(NfType::Nef).then_some(nef))
+    }
+
+    pub(crate) fn listens_only_on_loopback(&self) -> bool {
+        self.exposures().all(|exposure| exposure.listen.ip().is_loopback())
+    }
+
+    pub(super) fn check_safety(&self) -> anyhow::Result<()> {
+        let Self { sbi, admin, set, .. } = self;
+        for (section, weakness) in
+            self.exposures().filter_map(|exposure| Some((exposure.section, exposure.weakness()?)))
+        {
+            ensure!(
+                sbi.insecure,
+                "{weakness}; set {section}.tls with its ca_file or with {section}.oauth2, or set sbi.insecure = true to allow that"
+            );
+        }
+        ensure!(
+            admin.listen.ip().is_loopback() || admin.public || sbi.insecure,
+            "admin.listen: {} would show health and counters beyond this host; set admin.public = true to allow that",
+            admin.listen
+        );
+        ensure!(
+            !sbi.listen.ip().is_unspecified() || sbi.advertise.is_some(),
+            "sbi.advertise: needed for links and redirects, because nobody can connect to {}",
+            sbi.listen
+        );
+        let own = sbi.api_root(sbi.listen);
+        ensure!(own.is_tls() || sbi.tls.is_none(), "sbi.advertise: expected https, because sbi.tls is set");
+        for (index, route) in set.routes.iter().enumerate() {
+            ensure!(
+                route.api_root != own && Some(&route.api_root) != set.advertise.as_ref(),
+                "set.routes[{index}].api_root: this is the set's own address, so requests would go round in a circle"
+            );
+        }
+        Ok(())
+    }
+
+    /// What is allowed, and unsafe in production.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let Self { sbi, peers, store, .. } = self;
+        let mut warnings: Vec<_> = self.exposures().filter_map(|exposure| exposure.weakness()).collect();
+        for Exposure { section, oauth2, .. } in self.exposures() {
+            if oauth2.is_some_and(|oauth2| !oauth2.required) {
+                warnings.push(format!(
+                    "{section}.oauth2.required: a client can escape its token's limits by sending none"
+                ));
+            }
+            if oauth2.is_some_and(|oauth2| oauth2.accept_empty_claims) {
+                warnings.push(format!("{section}.oauth2.accept_empty_claims: a token without an audience is good at every producer"));
+            }
+        }
+        let only_certificates =
+            sbi.tls.as_ref().is_some_and(|tls| tls.ca_file.is_some()) && sbi.oauth2.is_none();
+        if only_certificates && self.aanf.lists_afs() && sbi.core_clients.is_empty() {
+            warnings.push("sbi.core_clients: while it is empty, an AF's certificate also opens the AUSF's and the PKMF's APIs".into());
+        }
+        let named = [
+            ("udm", &peers.udm),
+            ("aanf", &peers.aanf),
+            ("bsf", &peers.bsf),
+            ("nrf", &peers.nrf),
+            ("scp", &peers.scp),
+        ];
+        for (key, root) in named {
+            if root.as_ref().is_some_and(|root: &ApiRoot| !root.is_tls() && !root.is_loopback()) {
+                warnings.push(format!("peers.{key}: it is called in clear, beyond this host"));
+            }
+        }
+        if store.url.as_ref().is_some_and(|url| url.has_replicas()) && store.replica_acks == 0 {
+            warnings.push("store.replica_acks: with 0, a Redis failover can lose answered writes".into());
+        }
+        warnings
+    }
+}
