@@ -149,7 +149,7 @@ impl Stage<'_> {
     async fn gateway(&self) -> anyhow::Result<()> {
         self.narrator
             .heading("A residential gateway that its access network vouches for (TS 29.509 5.2.2.2.4)");
-        let gateway = Ue::new("gli-line7@wireline.example.org".parse()?);
+        let gateway = Ue::new("nai-line7@wireline.example.org".parse()?);
         ensure!(
             self.amf().authenticate_gateway(&gateway.identity()).await? == gateway.supi,
             "the SUPI is not the gateway's"
