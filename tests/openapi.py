@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import parse_qsl
 
 import yaml
 from jsonschema import Draft4Validator, FormatChecker
@@ -24,8 +25,22 @@ FILES = {
     "nausf-sorprotection": "TS29509_Nausf_SoRProtection.yaml",
     "nausf-upuprotection": "TS29509_Nausf_UPUProtection.yaml",
     "naanf-akma": "TS29535_Naanf_AKMA.yaml",
+    "3gpp-akma": "TS29522_AKMA.yaml",
+    "npkmf-keyrequest": "TS29559_Npkmf_PKMFKeyRequest.yaml",
+    "npkmf-userid": "TS29559_Npkmf_UserId.yaml",
+    "nbsp-gba": "TS29309_Nbsp_GBA.yaml",
+    "nnrf-disc": "TS29510_Nnrf_NFDiscovery.yaml",
+    "nnrf-nfm": "TS29510_Nnrf_NFManagement.yaml",
+    "oauth2": "TS29510_Nnrf_AccessToken.yaml",
+    "nudm-ee": "TS29503_Nudm_EE.yaml",
+    "nudm-sdm": "TS29503_Nudm_SDM.yaml",
     "nudm-ueau": "TS29503_Nudm_UEAU.yaml",
+    "nudm-uecm": "TS29503_Nudm_UECM.yaml",
+    "nudm-ueid": "TS29503_Nudm_UEID.yaml",
 }
+
+# What no OpenAPI file describes: the admin listener, gRPC, and the empty answers at Kedge's callbacks.
+OWN_PATHS = re.compile(r"/(orders|status|grpc\..*|kedge-.*)")
 
 # What Kedge sends. The check fails if one of these is missing from the transcript, or another is in it.
 EXPECTED = {
@@ -47,12 +62,44 @@ EXPECTED = {
     "request POST nudm-ueau/{supiOrSuci}/security-information/generate-auth-data",
     "request POST nudm-ueau/{supi}/auth-events",
     "request PUT nudm-ueau/{supi}/auth-events/{authEventId}",
+    "response POST 3gpp-akma/retrieve",
+    "response POST npkmf-keyrequest/prose-keys/request",
+    "response POST npkmf-userid/resolve-id",
+    "request POST naanf-akma/retrieve-applicationkey",
+    "request POST naanf-akma/disabled",
+    "request POST nbsp-gba/push-info-retrieval",
+    "request GET nnrf-disc/nf-instances",
+    "request PUT nnrf-nfm/nf-instances/{nfInstanceID}",
+    "request PATCH nnrf-nfm/nf-instances/{nfInstanceID}",
+    "request DELETE nnrf-nfm/nf-instances/{nfInstanceID}",
+    "request POST oauth2/oauth2/token",
+    "request POST nudm-ee/{ueIdentity}/ee-subscriptions",
+    "request DELETE nudm-ee/{ueIdentity}/ee-subscriptions/{subscriptionId}",
+    "request GET nudm-sdm/{ueId}/id-translation-result",
+    "request GET nudm-sdm/{supi}/prose-data",
+    "request POST nudm-uecm/{ueId}/registrations/trigger-auth",
+    "request POST nudm-ueid/deconceal",
 }
 
 
 class Apis:
     def __init__(self, folder: Path) -> None:
         self.load = cache(lambda name: yaml.safe_load((folder / name).read_text().replace("\t", " ")))
+        self.add_later_release_18()
+
+    def add_later_release_18(self) -> None:
+        """Adds what files from before June 2024 lack (TS 29.522 V18.9.0 5.14, TS 29.503 V18.9.0 5.3.2.16)."""
+        schemas = self.load(FILES["3gpp-akma"])["components"]["schemas"]
+        schemas["AkmaAfKeyRequest"]["properties"].setdefault("notifUri", {"type": "string", "pattern": "^https?://"})
+        notification = {"type": "object", "required": ["aKId"], "properties": {"aKId": schemas["AKId"]}}
+        # The tests' AFs take their notifications at this path.
+        self.load(FILES["naanf-akma"])["paths"]["/disabled"] = {
+            "post": {"requestBody": {"content": {"application/json": {"schema": notification}}}}
+        }
+        paths = self.load(FILES["nudm-uecm"])["paths"]
+        early = paths.get("/{ueId}/registrations/auth-trigger")
+        trigger = early or paths["/{ueId}/registrations/trigger-auth"]
+        paths["/{ueId}/registrations/trigger-auth"] = {"post": trigger["get"]}
 
     def follow(self, node: Schema, file: str) -> tuple[Schema, str]:
         """The node that a chain of references ends in, and its file."""
@@ -85,6 +132,7 @@ class Apis:
 
     def operation(self, method: str, path: str) -> tuple[str, Schema, str] | None:
         """The name, description and file of the operation that a request goes to."""
+        path = re.sub("^/disabled", "/naanf-akma/v1/disabled", path).replace("/oauth2/", "/oauth2/v1/oauth2/")
         found = re.fullmatch(r"/([^/]+)/v\d+(/[^?]*?)(/generate-(sor|upu)-data)?(\?.*)?", path)
         if not found or found[1] not in FILES:
             return None
@@ -100,7 +148,8 @@ class Apis:
         if status is not None and status >= 400:
             message, file = self.follow({"$ref": "TS29571_CommonData.yaml#/components/responses/400"}, "")
         elif operation is None:
-            yield "no such operation"
+            if not OWN_PATHS.fullmatch(entry["path"]):
+                yield "no such operation"
             return
         elif status is None:
             seen.add(f"request {operation[0]}")
@@ -120,7 +169,8 @@ class Apis:
         if entry["mediaType"] not in content:
             yield f"the media type is {entry['mediaType']}, and should be one of {list(content)}"
             return
-        body = json.loads(entry["body"])
+        is_form = entry["mediaType"] == "application/x-www-form-urlencoded"
+        body = dict(parse_qsl(entry["body"])) if is_form else json.loads(entry["body"])
         schema = self.schema(content[entry["mediaType"]]["schema"], file, body)
         for error in Draft4Validator(schema, format_checker=FormatChecker()).iter_errors(body):
             yield f"{error.json_path}: {error.message}"

@@ -139,3 +139,68 @@ async fn an_aanf_that_was_down_gets_the_latest_key_even_after_a_crash_of_the_aus
     assert_eq!(summary(&send(&real.sbi, aanf.replay(REGISTER, 0)).await), "409");
     af([&real]).agree_on_key(&ue).await.unwrap();
 }
+
+#[tokio::test]
+async fn each_af_gets_the_identity_that_policy_and_features_allow() {
+    let core = Core::new();
+    let afs = json!([{ "fqdn": "supi" }, { "fqdn": "gpsi", "identity": "gpsi" }, { "fqdn": "none", "identity": "none" }]);
+    let member = core.member(json!({ "aanf": { "afs": afs } })).await;
+    let mut ue = registered(&member, 1).await;
+    let ask = async |ue: &Ue, af: &str, more: Value| {
+        post(
+            &member,
+            RETRIEVE,
+            with(json!({ "afId": format!("{af}.0100000002"), "aKId": ue.a_kid().unwrap() }), more),
+        )
+        .await
+    };
+
+    core.udm.answer_with("id-translation", kedge_sbi::Cause::NfCongestion.because("down").into());
+    assert_eq!(summary(&ask(&ue, "gpsi", json!({ "suppFeat": "1" })).await), "502 INBOUND_SERVER_ERROR");
+    core.udm.behave();
+    for (af, more, expected) in [
+        ("supi", json!({}), "expiry kaf supi"),
+        ("supi", json!({ "suppFeat": "f" }), "expiry kaf supi suppFeat"),
+        ("supi", json!({ "anonInd": true }), "expiry kaf"),
+        ("gpsi", json!({ "suppFeat": "1" }), "expiry gpsi kaf suppFeat"),
+        ("gpsi", json!({ "suppFeat": "1", "anonInd": true }), "expiry kaf suppFeat"),
+        ("gpsi", json!({}), "expiry kaf"),
+        ("none", json!({ "suppFeat": "3" }), "expiry kaf suppFeat"),
+    ] {
+        let data = body(&ask(&ue, af, more).await);
+        assert_eq!(data.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" "), expected, "{af}");
+    }
+    assert_eq!(body(&ask(&ue, "supi", json!({ "suppFeat": "ff" })).await)["suppFeat"], "3");
+
+    amf([&member]).authenticate(&mut ue).await.unwrap();
+    assert!(
+        body(&ask(&ue, "gpsi", json!({ "suppFeat": "1" })).await)["gpsi"]
+            .as_str()
+            .unwrap()
+            .starts_with("extid-")
+    );
+    assert_eq!(core.udm.requests("id-translation").len(), 2, "one that failed, and one for good");
+    assert!(core.udm.requests("nudm-ee").is_empty(), "no policy depends on roaming");
+}
+
+#[tokio::test]
+async fn an_old_or_expired_key_makes_the_aanf_ask_for_a_new_authentication_once() {
+    let by_age = json!({ "refresh": { "key_age": "1s" } });
+    let by_expiry =
+        json!({ "refresh": { "expired_key": true }, "afs": [{ "fqdn": "*", "key_lifetime": "1s" }] });
+    for settings in [by_age, by_expiry] {
+        let core = Core::new();
+        let member = core.member(json!({ "aanf": settings })).await;
+        let (af, mut ue) = (af([&member]), registered(&member, 1).await);
+        let triggers = || core.udm.bodies("/nudm-uecm/v1/imsi-001010000000001/registrations/trigger-auth");
+        eventually("the UDM is asked", async || {
+            af.agree_on_key(&ue).await.ok();
+            triggers().pop()
+        })
+        .await;
+        for_each(0..20, async |_| af.agree_on_key(&ue).await).await;
+        assert_eq!(triggers(), [json!({ "supi": ue.supi })]);
+        amf([&member]).authenticate(&mut ue).await.unwrap();
+        af.agree_on_key(&ue).await.unwrap();
+    }
+}

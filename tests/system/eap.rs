@@ -215,7 +215,11 @@ async fn a_handshake_is_forwarded_to_its_owner_and_fails_cleanly_when_that_dies(
     let mut session = Session::start(&members[0], &ue).await;
     session.round(&members[0], &mut ue).await;
     drop(members.remove(usize::from(is_redirected)));
-    assert_eq!(session.round(&members[0], &mut ue).await, "AUTHENTICATION_FAILURE");
+    let acknowledgement = Base64(vec![2, session.request[1], 0, 6, 13, 0]);
+    assert_eq!(
+        summary(&post(&members[0], &session.path, json!({ "eapPayload": acknowledgement })).await),
+        "500 SYSTEM_FAILURE"
+    );
     amf(&members).authenticate(&mut ue).await.unwrap();
 }
 

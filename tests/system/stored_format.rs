@@ -8,7 +8,7 @@ use std::{
     process::Command,
 };
 
-use kedge_sbi::Cause;
+use kedge_sbi::{Cause, json::Base64};
 
 use crate::support::*;
 
@@ -19,12 +19,16 @@ fn fixture(format: u8) -> PathBuf {
 }
 
 fn settings(store: Value) -> Value {
-    let afs = json!([{ "fqdn": "*.example.com", "key_lifetime": "100years" }]);
-    json!({ "store": store, "ausf": { "challenge_lifetime": "100years" }, "aanf": { "afs": afs } })
+    const LONG: &str = "100years";
+    let afs =
+        json!([{ "fqdn": "*.example.com", "key_lifetime": LONG, "identity": "gpsi", "roaming": "deny" }]);
+    let aanf = json!({ "afs": afs, "subscription_lifetime": LONG, "roaming_watch_lifetime": LONG });
+    let ours = json!({ "roles": ["ausf", "aanf", "pkmf"], "store": store, "ausf": { "challenge_lifetime": LONG }, "aanf": aanf, "pkmf": { "key_lifetime": LONG } });
+    with(crate::pkmf::settings(), ours)
 }
 
 /// Leaves one of everything in the store, and returns the requests that show it is still there.
-async fn fill(store: Value) -> Value {
+async fn fill(store: Value, backup: Option<&Path>) -> Value {
     let core = Core::new();
     let mut member = core.member(settings(store)).await;
     let (amf, mut ue) = (amf([&member]), Ue::numbered(1));
@@ -32,8 +36,19 @@ async fn fill(store: Value) -> Value {
     // With no Location for the event, its removal does not call this UDM's port years later.
     core.udm.answer_with("auth-events", Response::new(StatusCode::CREATED));
     let result = amf.authenticate(&mut ue).await.unwrap();
-    let retrieval = json!({ "afId": AF_ID, "aKId": ue.a_kid().unwrap() });
+    let retrieval = json!({ "afId": AF_ID, "aKId": ue.a_kid().unwrap(), "suppFeat": "3", "notifUri": "http://127.0.0.1:1/" });
     let key = body(&post(&member, RETRIEVE, retrieval.clone()).await);
+
+    kedge_lab::Steering::new(caller([&member])).steer(&ue).await.unwrap();
+    let sor = json!({ "sorMacIausf": ue.k_ausf.as_ref().unwrap().sor_mac(4, 2, None), "counterSor": "0002" });
+    let mut remote = crate::pkmf::remote(4);
+    crate::pkmf::relay(&member).connect(&mut remote).await.unwrap();
+
+    let mut eap_ue = Ue::numbered(Ue::EAP_AKA);
+    let session = post(&member, AUTHENTICATIONS, authentication_info(&eap_ue.identity())).await;
+    let first = body(&session)["5gAuthData"].as_str().unwrap().parse::<Base64>().unwrap();
+    let (eap_response, _) =
+        kedge_lab::Supplicant::default().respond(&mut eap_ue, &amf.serving_network, &first.0).unwrap();
 
     let pending = amf.challenge(&Ue::numbered(2).identity(), None).await.unwrap();
     let (res_star, k_ausf) =
@@ -43,9 +58,15 @@ async fn fill(store: Value) -> Value {
     core.udm.answer_with("auth-events", Cause::NfCongestion.because("down").into());
     amf.authenticate(&mut Ue::numbered(3)).await.unwrap();
     member.drain().await.unwrap();
+    if let Some(file) = backup {
+        operate(&member, &format!("store backup {}", file.display())).await.unwrap();
+    }
     json!([
         { "method": "POST", "path": RETRIEVE, "body": retrieval, "answer": key },
         { "method": "PUT", "path": pending.link.path(), "body": { "resStar": res_star }, "answer": success },
+        { "method": "POST", "path": "/nausf-sorprotection/v1/imsi-001010000000001/ue-sor", "body": { "ackInd": false }, "answer": sor },
+        { "method": "POST", "path": "/npkmf-userid/v1/resolve-id", "body": { "upPrukId": remote.pruk.unwrap().0 }, "answer": { "supi": remote.ue.supi } },
+        { "method": "POST", "path": format!("{}/eap-session", session.location().unwrap().path()), "body": { "eapPayload": Base64(eap_response) }, "supi": eap_ue.supi },
         { "method": "DELETE", "path": result.link.path(), "status": 204 },
     ])
 }
@@ -60,9 +81,10 @@ async fn check(store: Value, expectations: &Value) {
             expected["path"].as_str().unwrap(),
         );
         let response = send(&member.sbi, asked.with_body(&expected["body"])).await;
-        match expected.get("answer") {
-            Some(answer) => assert_eq!(body(&response), *answer),
-            None => assert_eq!(expected["status"], response.status.as_u16()),
+        match (expected.get("answer"), expected.get("supi")) {
+            (Some(answer), _) => assert_eq!(body(&response), *answer),
+            (_, Some(supi)) => assert_eq!(body(&response)["supi"], *supi),
+            _ => assert_eq!(expected["status"], response.status.as_u16()),
         }
     }
 }
@@ -75,6 +97,16 @@ async fn every_format_opens_on_both_back_ends() {
         let unpacked = Command::new("gzip").arg("-dc").arg(folder.join("kedge.redb.gz")).output().unwrap();
         fs::write(scratch.path().join("kedge.redb"), unpacked.stdout).unwrap();
         check(json!({ "path": scratch.path(), "key_file": key_file }), &saved["embedded"]).await;
+
+        let mut restored = Core::new().member(settings(json!({ "key_file": key_file }))).await;
+        restored.drain().await.unwrap();
+        operate(&restored, &format!("store restore {}", folder.join("backup").display())).await.unwrap();
+        restored.restart().await.unwrap();
+        let resolution = &saved["embedded"][3];
+        assert_eq!(
+            body(&post(&restored, resolution["path"].as_str().unwrap(), resolution["body"].clone()).await),
+            resolution["answer"]
+        );
 
         let redis = Redis::start(Topology::Single).await.unwrap();
         for (key, dump) in saved["redis_dump"].as_object().unwrap() {
@@ -96,12 +128,14 @@ async fn write_the_fixture() {
     fs::create_dir_all(&folder).unwrap();
     fs::write(&key_file, format!("# For this fixture only.\n{}\n", "00".repeat(32))).unwrap();
 
-    let embedded = fill(json!({ "path": scratch.path(), "key_file": key_file })).await;
+    fs::remove_file(folder.join("backup")).ok();
+    let embedded =
+        fill(json!({ "path": scratch.path(), "key_file": key_file }), Some(&folder.join("backup"))).await;
     let packed = Command::new("gzip").arg("-9nc").arg(scratch.path().join("kedge.redb")).output().unwrap();
     fs::write(folder.join("kedge.redb.gz"), packed.stdout).unwrap();
 
     let redis = Redis::start(Topology::Single).await.unwrap();
-    let on_redis = fill(with(redis.store(), json!({ "key_file": key_file }))).await;
+    let on_redis = fill(with(redis.store(), json!({ "key_file": key_file })), None).await;
     let dump = |key: String| {
         (key.clone(), hex::encode(redis.nodes[0].query::<Vec<u8>>(&format!("DUMP {key}")).unwrap()))
     };

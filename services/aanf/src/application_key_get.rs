@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     AKMA_GPSI_SUPPORT, Aanf, FEATURES, ROAMING_RESTRICTION,
     config::{AfPolicy, ExpiredKey, IdentityPolicy, RoamingPolicy},
-    context::{AfSubscription, AnchorKey, ApplicationKey, UeId},
+    context::{AfSubscription, AnchorKey, ApplicationKey, Subscriber, UeId},
     refresh,
     roaming::{self, Subscribed},
     service_disable,
@@ -56,7 +56,7 @@ pub(crate) async fn retrieve(aanf: Arc<Nf<Aanf>>, request: Request) -> Answer {
     // Step 2. Another set would see only this one's credentials, so the claim is checked first.
     let policy = aanf.config.policy_for(af, through_own_nef);
     request.principal().speaks_for(af, policy.as_ref().map_or(&[], |policy| &policy.clients))?;
-    if let Some(response) = to_other_set(&aanf, &request, &asked.a_kid).await? {
+    if let Some(response) = to_other_set(&aanf, &request, &asked).await? {
         return Ok(response);
     }
     let (policy, features) = (policy?, asked.features());
@@ -115,18 +115,22 @@ impl AkmaAfKeyRequest {
 }
 
 /// What is relayed comes back with this set's rights, of which the consumer keeps only its own.
-async fn to_other_set(aanf: &Nf<Aanf>, request: &Request, a_kid: &AKid) -> Result<Option<Response>, Problem> {
-    let rid = a_kid.routing_indicator();
-    match aanf.to_other_set(request, rid.as_ref(), "/aKId", aanf.redirects()).await? {
-        Some(response)
-            if response.status == StatusCode::OK && !request.principal().is_granted(SUPI_ACCESS) =>
-        {
-            let mut data: serde_json::Map<_, _> = response.json(NfType::Aanf)?;
-            data.remove("supi");
-            Ok(Some(Response::ok(&data)))
-        }
-        response => Ok(response),
-    }
+async fn to_other_set(
+    aanf: &Nf<Aanf>,
+    request: &Request,
+    asked: &AkmaAfKeyRequest,
+) -> Result<Option<Response>, Problem> {
+    let rid = asked.a_kid.routing_indicator();
+    let mut data: serde_json::Map<_, _> =
+        match aanf.to_other_set(request, rid.as_ref(), "/aKId", aanf.redirects()).await? {
+            Some(response) if response.status == StatusCode::OK => response.json(NfType::Aanf)?,
+            other => return Ok(other),
+        };
+    data.retain(|name, _| name != "supi" || request.principal().is_granted(SUPI_ACCESS));
+    let identity = ["supi", "gpsi"].into_iter().find(|name| data.contains_key(*name)).unwrap_or("none");
+    let expiry = data.get("expiry").and_then(|expiry| expiry.as_str()?.parse().ok()).unwrap_or_default();
+    audit::key_given(NfType::Aanf, request, &asked.af_id, "-", identity, expiry).await;
+    Ok(Some(Response::ok(&data)))
 }
 
 /// Steps 3 to 7. The UDM is asked only for what policy needs and the context lacks.
@@ -167,8 +171,10 @@ async fn ask_udm(
     question: Question,
     deadline: Deadline,
 ) -> Result<(), Problem> {
-    let gpsi = match &question.ue {
-        UeId::Supi(supi) if question.gpsi => Some(aanf.consumer().gpsi_of(supi, None, deadline)),
+    let gpsi = match &question.ue.id {
+        UeId::Supi(supi) if question.gpsi => {
+            Some(aanf.consumer().gpsi_of(supi, question.ue.routing_indicator.as_ref(), None, deadline))
+        }
         _ => None,
     };
     let subscribed = question.roaming.then(|| roaming::subscribe(aanf, &question.ue, deadline));
@@ -218,7 +224,7 @@ pub(crate) struct Derived {
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Question {
-    ue: UeId,
+    ue: Subscriber,
     gpsi: bool,
     roaming: bool,
 }
@@ -227,6 +233,7 @@ impl Command for Derive {
     type Role = Aanf;
     type Reply = Verdict;
     const NAME: &'static str = "aanf.derive";
+    const MOSTLY_READS: bool = true;
     const REPEATABLE: bool = true;
 
     fn decide(&self, aanf: &Aanf, turn: &mut Turn<Aanf>) -> Result<Verdict, Problem> {
@@ -240,7 +247,7 @@ impl Command for Derive {
         let gpsi = self.wants_gpsi && context.gpsi.is_none() && matches!(key.ue, UeId::Supi(_));
         let roaming = minds_roaming && context.watch.is_none();
         if gpsi || roaming {
-            return Ok(Verdict::AskUdm(Question { ue: key.ue.clone(), gpsi, roaming }));
+            return Ok(Verdict::AskUdm(Question { ue: key.subscriber(), gpsi, roaming }));
         } else if minds_roaming && context.serving_networks.is_empty() {
             return Ok(Verdict::AwaitUdm);
         } else if is_denied {
@@ -263,9 +270,12 @@ impl Command for Derive {
             }),
         };
         refresh::consider(aanf, turn, has_expired);
-        if let (Verdict::Key(_), Some(notif_uri)) = (&verdict, self.notif_uri.clone()) {
-            let (af, a_kid, expires) =
-                (self.af_id.fqdn.clone(), self.a_kid.clone(), turn.now + aanf.config.subscription_lifetime);
+        if let (Verdict::Key(key), Some(notif_uri)) = (&verdict, self.notif_uri.clone()) {
+            let (af, a_kid, expires) = (
+                self.af_id.fqdn.clone(),
+                self.a_kid.clone(),
+                key.expires.max(turn.now + aanf.config.subscription_lifetime),
+            );
             service_disable::subscribe(
                 turn,
                 AfSubscription { af, a_kid, notif_uri, through_own_nef: self.through_own_nef, expires },

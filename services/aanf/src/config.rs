@@ -153,6 +153,10 @@ impl AanfConfig {
         Ok(())
     }
 
+    pub fn minds_roaming(&self) -> bool {
+        self.afs.iter().any(|af| af.roaming == RoamingPolicy::Deny)
+    }
+
     pub fn lists_afs(&self) -> bool {
         !self.afs.is_empty()
     }

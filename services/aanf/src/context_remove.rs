@@ -22,7 +22,12 @@ pub(crate) async fn remove(aanf: Arc<Nf<Aanf>>, request: Request) -> Answer {
         return Ok(redirect);
     }
     let removed = aanf.ask(ue, Remove { through }, request.deadline).await;
-    aanf.or_in_other_sets(&request, removed.map(|()| Response::no_content())).await
+    let absent = Cause::AkmaContextNotFound.because("this UE has no AKMA context");
+    aanf.or_in_other_sets(
+        &request,
+        removed.and_then(|was_there| was_there.then(Response::no_content).ok_or(absent)),
+    )
+    .await
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,19 +38,24 @@ pub(crate) struct Remove {
 
 impl Command for Remove {
     type Role = Aanf;
-    type Reply = ();
+    /// Whether there was a context.
+    type Reply = bool;
     const NAME: &'static str = "aanf.remove";
 
-    fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<(), Problem> {
+    fn decide(&self, _: &Aanf, turn: &mut Turn<Aanf>) -> Result<bool, Problem> {
         if self
             .through
             .zip(turn.context.anchor_key.as_ref())
             .is_some_and(|(through, key)| key.authenticated > through)
         {
-            return Ok(());
+            return Ok(true);
         }
         let was_there = remove_context(turn, self.through.unwrap_or(turn.now));
-        was_there.then_some(()).ok_or(Cause::AkmaContextNotFound.because("this UE has no AKMA context"))
+        // The key may still be on its way.
+        if let Some(through) = self.through.filter(|_| !was_there) {
+            turn.context.shut_out(through, turn.now);
+        }
+        Ok(was_there)
     }
 }
 

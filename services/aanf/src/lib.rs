@@ -135,7 +135,7 @@ impl Role for Aanf {
             Job::RenewWatch(ue) => return roaming::subscribe(aanf, ue, deadline).await.map(Some),
             Job::EndWatch(uri) => roaming::unsubscribe(aanf, uri, deadline).await?,
             Job::Notify(subscription) => service_disable::notify(aanf, subscription, deadline).await?,
-            Job::Refresh(supi) => refresh::trigger_authentication(aanf, supi, deadline).await?,
+            Job::Refresh(ue) => refresh::trigger_authentication(aanf, ue, deadline).await?,
         }
         Ok(None)
     }

@@ -1,13 +1,13 @@
 //! K_AKMA refresh (TS 33.535 6.4.4): the UDM is asked to have the UE authenticate again.
 
 use kedge_cluster::{Nf, Turn};
-use kedge_keys::Supi;
-use kedge_sbi::{DateTime, Deadline, NfType, Problem, Request, Target, segment};
+
+use kedge_sbi::{DateTime, Deadline, NfType, Problem, Request, segment};
 use serde_json::json;
 
 use crate::{
     Aanf,
-    context::{Job, UeId},
+    context::{Job, Subscriber, UeId},
 };
 
 const SLOT: &str = "refresh";
@@ -47,21 +47,20 @@ fn request_at(aanf: &Aanf, turn: &mut Turn<Aanf>, time: DateTime) {
     let last = turn.context.refresh_requested.filter(|last| *last != time);
     let time = last.map_or(time, |last| time.max(last + aanf.config.refresh.min_interval));
     // The operation takes no GPSI.
-    if let Some(UeId::Supi(supi)) = turn.context.anchor_key.as_ref().map(|key| key.ue.clone()) {
-        turn.schedule(SLOT, time, Job::Refresh(supi));
+    if let Some(key) = turn.context.anchor_key.as_ref().filter(|key| matches!(key.ue, UeId::Supi(_))) {
+        turn.schedule(SLOT, time, Job::Refresh(key.subscriber()));
     }
 }
 
 /// Nudm_UECM_AuthTrigger (TS 29.503 5.3.2.16). Its text says POST, and its OpenAPI file GET with a body.
 pub(crate) async fn trigger_authentication(
     aanf: &Nf<Aanf>,
-    supi: &Supi,
+    ue: &Subscriber,
     deadline: Deadline,
 ) -> Result<(), Problem> {
-    let path = format!("/nudm-uecm/v1/{}/registrations/trigger-auth", segment(supi.as_str()));
-    let response = aanf
-        .consumer()
-        .call(&Target::udm_of(supi), Request::post(path, &json!({ "supi": supi }), deadline))
-        .await?;
+    let supi = ue.id.as_str();
+    let path = format!("/nudm-uecm/v1/{}/registrations/trigger-auth", segment(supi));
+    let response =
+        aanf.consumer().call(&ue.udm(), Request::post(path, &json!({ "supi": supi }), deadline)).await?;
     response.settled(NfType::Udm, "a new authentication").map(drop)
 }

@@ -14,7 +14,7 @@ use serde_json::json;
 
 use crate::{
     Aanf,
-    context::{Job, RoamingWatch, ServingNetwork, UeId},
+    context::{Job, RoamingWatch, ServingNetwork, Subscriber},
     service_disable,
 };
 
@@ -88,25 +88,25 @@ pub struct Subscribed {
 
 /// Steps 5 and 6. A renewal is a new subscription too: it brings the present status, and the
 /// address of a member that is alive.
-pub(crate) async fn subscribe(aanf: &Nf<Aanf>, ue: &UeId, deadline: Deadline) -> Result<Subscribed, Problem> {
+pub(crate) async fn subscribe(
+    aanf: &Nf<Aanf>,
+    ue: &Subscriber,
+    deadline: Deadline,
+) -> Result<Subscribed, Problem> {
     let wanted = DateTime::now() + aanf.config.roaming_watch_lifetime;
     let subscription = json!({
-        "callbackReference": aanf.callbacks().link(CALLBACK, &aanf.store().name_of(ue.as_str()).0)?,
+        "callbackReference": aanf.callbacks().link(CALLBACK, &aanf.store().name_of(ue.id.as_str()).0)?,
         "monitoringConfigurations": { "1": { "eventType": "ROAMING_STATUS", "immediateFlag": true } },
         "reportingOptions": { "expiry": wanted },
     });
     let request = Request::post(
-        format!("/nudm-ee/v1/{}/ee-subscriptions", segment(ue.as_str())),
+        format!("/nudm-ee/v1/{}/ee-subscriptions", segment(ue.id.as_str())),
         &subscription,
         deadline,
     )
     .with_scope("nudm-ee:subscription:create")
     .with_header(header::BINDING, format_args!("bl=nf-set; nfset={}", aanf.identity().set_id));
-    let udm = match ue {
-        UeId::Supi(supi) => Target::udm_of(supi),
-        UeId::Gpsi(_) => Target::any(NfType::Udm),
-    };
-    let response = aanf.consumer().call(&udm, request).await?;
+    let response = aanf.consumer().call(&ue.udm(), request).await?;
     if response.status != StatusCode::CREATED {
         return Err(response.unexpected(NfType::Udm));
     }
@@ -133,7 +133,7 @@ pub(crate) fn note_subscribed(
     turn: &mut Turn<Aanf>,
     Subscribed { watch, reports }: &Subscribed,
 ) {
-    let Some(ue) = turn.context.anchor_key.as_ref().map(|key| key.ue.clone()) else {
+    let Some(ue) = turn.context.anchor_key.as_ref().map(|key| key.subscriber()) else {
         return end(turn, watch.clone());
     };
     if let Some(old) = turn.context.watch.replace(watch.clone()).filter(|old| old.uri != watch.uri) {

@@ -58,10 +58,12 @@ pub(crate) async fn notify(
     let notification = ServiceDisableNotif { a_kid: a_kid.clone() };
     if *through_own_nef {
         // This member's NEF does as well as the one that the URI names, which may be gone.
-        let response = aanf
-            .consumer()
-            .call(&Target::any(NfType::Nef), notification.request(notif_uri.path(), deadline))
-            .await?;
+        let call =
+            async |nef| aanf.consumer().call(&nef, notification.request(notif_uri.path(), deadline)).await;
+        let is_here = aanf.set().has_instance(NfType::Nef);
+        let response =
+            call(if is_here { Target::any(NfType::Nef) } else { Target::at(NfType::Nef, notif_uri.root()) })
+                .await?;
         return response.settled(NfType::Nef, "a notification").map(drop);
     }
     let listed = aanf.config.policy_for(af, false).map_or(&[][..], |policy| &policy.notif_hosts);

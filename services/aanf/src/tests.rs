@@ -101,8 +101,9 @@ fn a_watch_that_could_not_be_renewed_is_no_longer_believed() {
 #[test]
 fn a_subscription_expires_and_an_af_keeps_only_its_latest_ones() {
     let notified = |wait, keys| {
-        let mut ue =
-            watched(json!({ "afs": [{ "fqdn": "*", "roaming": "deny" }], "subscription_lifetime": "10m" }));
+        let mut ue = watched(
+            json!({ "afs": [{ "fqdn": "*", "roaming": "deny", "key_lifetime": "1m" }], "subscription_lifetime": "10m" }),
+        );
         for n in 1..=keys {
             ue.ask(&register(n, None)).unwrap();
             ue.ask(&derive(n, "af.0100000002")).unwrap();
@@ -176,6 +177,10 @@ fn a_removal_also_shuts_out_a_key_that_was_still_on_its_way() {
     ue.wait(23 * HOUR);
     assert_eq!(ue.ask(&register(2, Some(2))).unwrap_err().cause(), Cause::Conflict);
     ue.ask(&register(3, Some(ue.now().micros()))).unwrap();
+
+    let mut never_registered = self::ue(json!([]));
+    assert_eq!(never_registered.ask(&Remove { through: Some(DateTime::from_micros(5)) }), Ok(false));
+    assert_eq!(never_registered.ask(&register(1, Some(5))).unwrap_err().cause(), Cause::Conflict);
 }
 
 proptest! {
@@ -204,7 +209,7 @@ proptest! {
                     prop_assert_eq!(is_accepted, n > newest || n == newest && !is_removed);
                     (newest, is_removed) = (newest.max(n), is_removed && n <= newest);
                 }
-                None => prop_assert_eq!(ue.ask(&Remove { through: Some(DateTime::from_micros(newest.into())) }).is_err(), std::mem::replace(&mut is_removed, true)),
+                None => prop_assert_eq!(!ue.ask(&Remove { through: Some(DateTime::from_micros(newest.into())) }).unwrap(), std::mem::replace(&mut is_removed, true)),
             }
             let served: Vec<_> = (1..20).filter(|&n| expiry(&mut ue, n, "af.0100000002").is_ok()).collect();
             prop_assert_eq!(served, Vec::from_iter((!is_removed).then_some(newest)));

@@ -93,6 +93,7 @@ impl AuthEvent {
             id: challenge.id,
             serving_network: challenge.serving_network.clone(),
             auth_type: challenge.method.auth_type(),
+            routing_indicator: challenge.routing_indicator.clone().filter(|rid| !rid.is_default()),
             time,
             success,
         }
@@ -135,7 +136,8 @@ pub(crate) async fn report(
     let path = format!("{NUDM_UEAU}/{}/auth-events", segment(supi.as_str()));
     let request = Request::post(path, &AuthEventBody::new(ausf, event), deadline)
         .with_scope("nudm-ueau:auth-events:create");
-    let response = ausf.consumer().call(&Target::udm_of(supi), request).await?;
+    let response =
+        ausf.consumer().call(&Target::udm_of(supi, event.routing_indicator.as_ref()), request).await?;
     if !event.success && habits::may_refuse_for_lack_of_success(&response) {
         return Ok(None);
     }

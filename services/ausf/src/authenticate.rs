@@ -75,6 +75,8 @@ pub(crate) async fn authenticate(ausf: Arc<Nf<Ausf>>, request: Request) -> Answe
 
 async fn start(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
     let info: AuthenticationInfo = request.json()?;
+    // Another set would see only this one's credentials, so this comes first.
+    check_origin(&request, &info)?;
     let (redirects, (rid, rid_attribute)) = (redirects(info.supported_features), info.routing_indicator());
     if let Some(response) = ausf.to_other_set(&request, rid, rid_attribute, redirects).await? {
         return Ok(response);
@@ -87,7 +89,9 @@ async fn start(ausf: Arc<Nf<Ausf>>, request: Request) -> Answer {
         return Ok(redirect);
     }
 
-    authorise_serving_network(&ausf, &request, &info)?;
+    if !ausf.config.allows(&info.serving_network_name, &ausf.home) {
+        return Err(not_authorised(&info.serving_network_name, "is not among the allowed serving networks"));
+    }
     let subscriber = udm::generate_auth_data(&ausf, &info.vector_request(&ausf), request.deadline).await?;
     let purpose = purpose(&ausf, &info, &subscriber)?;
     let Subscriber { supi, vector, routing_id, origin, .. } = subscriber;
@@ -141,12 +145,8 @@ impl AuthenticationInfo {
     }
 }
 
-/// TS 33.501 6.1.2: the network must be allowed, and be the one that the request came from.
-fn authorise_serving_network(
-    ausf: &Ausf,
-    request: &Request,
-    info: &AuthenticationInfo,
-) -> Result<(), Problem> {
+/// TS 33.501 6.1.2: the serving network must be the one that the request came from.
+fn check_origin(request: &Request, info: &AuthenticationInfo) -> Result<(), Problem> {
     let network = &info.serving_network_name;
     let is_nswo = *network == ServingNetworkName::nswo();
     if is_nswo != (info.nswo_ind == Some(true)) {
@@ -157,16 +157,16 @@ fn authorise_serving_network(
     let origin = request.parse_header(header::ORIGINATING_NETWORK_ID, |value| {
         ServingNetworkName::from_network_id(value.split(';').next().unwrap_or_default().trim())
     })?;
-    let refuse = |why| Err(Cause::ServingNetworkNotAuthorized.because(format!("{} {why}", network.as_str())));
-    if !is_nswo
-        && (origin.is_some_and(|origin| origin != *network) || !request.principal().may_be_of(network))
-    {
-        return refuse("is not the network that the request came from");
+    let is_another =
+        origin.is_some_and(|origin| origin != *network) || !request.principal().may_be_of(network);
+    match is_another && !is_nswo {
+        true => Err(not_authorised(network, "is not the network that the request came from")),
+        false => Ok(()),
     }
-    if !ausf.config.allows(network, &ausf.home) {
-        return refuse("is not among the allowed serving networks");
-    }
-    Ok(())
+}
+
+fn not_authorised(network: &ServingNetworkName, why: &str) -> Problem {
+    Cause::ServingNetworkNotAuthorized.because(format!("{} {why}", network.as_str()))
 }
 
 fn purpose(ausf: &Ausf, info: &AuthenticationInfo, subscriber: &Subscriber) -> Result<Purpose, Problem> {

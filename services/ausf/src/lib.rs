@@ -30,6 +30,8 @@ use kedge_store::Kind;
 use uuid::Uuid;
 
 pub use self::config::AusfConfig;
+#[cfg(feature = "fuzzing")]
+pub use self::eap::fuzzing::fuzz_eap;
 use self::{
     context::{AusfContext, Counter, Job},
     eap::tls::TlsServer,

@@ -143,11 +143,10 @@ pub(crate) async fn generate_auth_data(
 ) -> Result<Subscriber, Problem> {
     let path =
         format!("{NUDM_UEAU}/{}/security-information/generate-auth-data", segment(request.identity.as_str()));
-    let mut udm = request
-        .identity
-        .supi()
-        .map_or(Target::any(NfType::Udm), Target::udm_of)
-        .serving(request.routing_indicator);
+    let mut udm = match request.identity.supi() {
+        Some(supi) => Target::udm_of(supi, request.routing_indicator),
+        None => Target::any(NfType::Udm).serving(request.routing_indicator),
+    };
     if let Some(failure) = request.resynchronization_info {
         udm = udm.preferring(Box::pin(udm_behind(ausf, &failure.rand, deadline)).await?);
     }

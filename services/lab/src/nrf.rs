@@ -28,7 +28,11 @@ impl Nrf {
     pub const INSTANCE_ID: &str = "5f0e1b7c-6a3d-4c58-9b21-0d4f7e8a9c11";
 
     pub fn new(heartbeat_seconds: u32) -> anyhow::Result<Arc<Self>> {
-        Ok(Arc::new(Self { profiles: Mutex::default(), heartbeat_seconds, key: KeyPair::generate()? }))
+        Ok(Arc::new(Self {
+            profiles: Mutex::default(),
+            heartbeat_seconds,
+            key: KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?,
+        }))
     }
 
     pub fn serve(self: &Arc<Self>, router: Router) -> Router {

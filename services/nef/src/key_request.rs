@@ -73,7 +73,11 @@ pub(crate) async fn retrieve(nef: Arc<Nef>, request: Request) -> Answer {
 
     // Step 5.
     let gpsi = match &data.supi {
-        Some(supi) if is_identified => nef.consumer.gpsi_of(supi, Some(af), request.deadline).await?,
+        Some(supi) if is_identified => {
+            nef.consumer
+                .gpsi_of(supi, onward.a_kid.routing_indicator().as_ref(), Some(af), request.deadline)
+                .await?
+        }
         _ => data.gpsi.clone(),
     };
     let gpsi = gpsi.filter(|gpsi| is_identified && gpsi.is_external_id());

@@ -33,8 +33,10 @@ pub(crate) async fn authorise(
 async fn is_subscribed(pkmf: &Nf<Pkmf>, supi: &Supi, layer: u8, deadline: Deadline) -> Result<bool, Problem> {
     let request =
         Request::new(Method::GET, format!("/nudm-sdm/v2/{}/prose-data", segment(supi.as_str())), deadline);
-    let response =
-        pkmf.consumer().call(&Target::udm_of(supi), request.with_scope("nudm-sdm:prose-data:read")).await?;
+    let response = pkmf
+        .consumer()
+        .call(&Target::udm_of(supi, None), request.with_scope("nudm-sdm:prose-data:read"))
+        .await?;
     match response.status {
         StatusCode::OK => {
             let data: Value = response.json(NfType::Udm)?;

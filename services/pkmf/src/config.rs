@@ -99,6 +99,10 @@ impl ServiceName {
 }
 
 impl PkmfConfig {
+    pub fn other_pkmfs(&self) -> impl Iterator<Item = &ApiRoot> {
+        self.plmns.iter().map(|other| &other.api_root)
+    }
+
     pub fn check(&self) -> Result<(), String> {
         if self.key_lifetime < Duration::from_secs(1) {
             return Err("pkmf.key_lifetime: expected at least 1s".into());

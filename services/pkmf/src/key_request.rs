@@ -137,6 +137,7 @@ impl Command for UseKey {
     type Role = Pkmf;
     type Reply = (Supi, UpPruk);
     const NAME: &'static str = "pkmf.use-key";
+    const MOSTLY_READS: bool = true;
     const REPEATABLE: bool = true;
 
     fn decide(&self, _: &Pkmf, turn: &mut Turn<Pkmf>) -> Result<Self::Reply, Problem> {

@@ -43,6 +43,7 @@ impl Command for Identify {
     type Role = Pkmf;
     type Reply = Option<Supi>;
     const NAME: &'static str = "pkmf.identify";
+    const MOSTLY_READS: bool = true;
     const REPEATABLE: bool = true;
 
     fn decide(&self, _: &Pkmf, turn: &mut Turn<Pkmf>) -> Result<Option<Supi>, Problem> {

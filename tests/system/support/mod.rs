@@ -1,6 +1,7 @@
 //! What the tests have in common.
 
 mod peer;
+pub(crate) mod secured;
 mod transcript;
 
 use std::time::Duration;
@@ -11,7 +12,7 @@ pub(crate) use kedge_lab::{
     rig::{Authority, Fault, Member, Proxy, Redis, Signal, Topology, free_address},
 };
 use kedge_lab::{
-    Udm, UdmConfig,
+    Bsf, Udm, UdmConfig,
     rig::{self, Program},
 };
 use kedge_sbi::{ApiRoot, Client, Deadline};
@@ -25,6 +26,8 @@ pub(crate) const REGISTER: &str = "/naanf-akma/v1/register-anchorkey";
 pub(crate) const RETRIEVE: &str = "/naanf-akma/v1/retrieve-applicationkey";
 pub(crate) const REMOVE: &str = "/naanf-akma/v1/remove-context";
 
+pub(crate) const NEF_RETRIEVE: &str = "/3gpp-akma/v1/retrieve";
+pub(crate) const PROSE_KEYS: &str = "/npkmf-keyrequest/v1/prose-keys/request";
 pub(crate) const SUCI: &str = "suci-0-001-01-0000-0-0-0000000001";
 pub(crate) const NETWORK: &str = "5G:mnc001.mcc001.3gppnetwork.org";
 pub(crate) const AF_ID: &str = "app.example.com.0100000002";
@@ -35,6 +38,7 @@ pub(crate) fn kedge() -> Program {
 
 /// The network around the members under test.
 pub(crate) struct Core {
+    /// It is the BSF too.
     pub udm: Peer,
 }
 
@@ -44,13 +48,14 @@ impl Core {
     }
 
     pub(crate) fn with(config: UdmConfig) -> Self {
-        Self { udm: Peer::new(Udm::new(config).router()) }
+        let udm = Udm::new(config);
+        Self { udm: Peer::new(Bsf::serve(&udm, udm.router())) }
     }
 
     /// The usual configuration, with `settings` laid over it.
     pub(crate) fn config(&self, settings: Value) -> Value {
         let mut config = json!({
-            "peers": { "udm": self.udm.root },
+            "peers": { "udm": self.udm.root, "bsf": self.udm.root },
             "aanf": { "afs": [{ "fqdn": "*.example.com" }] },
             "set": { "drain_time": "200ms" },
         });
@@ -170,4 +175,38 @@ pub(crate) async fn resident_actors(member: &Member) -> u64 {
 pub(crate) fn stored_keys(redis: &Redis) -> Vec<String> {
     let keys: Vec<String> = redis.nodes[0].query("KEYS *").unwrap();
     keys.into_iter().filter(|key| !key.contains("}_:") && !key.contains("}@:")).collect()
+}
+
+/// A phone that has just authenticated.
+pub(crate) async fn registered(member: &Member, number: u32) -> Ue {
+    let mut ue = Ue::numbered(number);
+    amf([member]).authenticate(&mut ue).await.unwrap();
+    ue
+}
+
+/// Runs a program, and returns what it printed: as an error if it failed, then with its standard error.
+pub(crate) async fn output(command: impl Into<tokio::process::Command>) -> Result<String, String> {
+    let output = command.into().output().await.unwrap();
+    let [printed, complaints] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8_lossy(&text).into_owned());
+    if output.status.success() { Ok(printed) } else { Err(printed + &complaints) }
+}
+
+/// Runs an operator's command with this member's configuration.
+pub(crate) async fn operate(member: &Member, line: &str) -> Result<String, String> {
+    let mut command = member.command();
+    command.args(line.split(' '));
+    output(command).await
+}
+
+pub(crate) async fn operate_json(member: &Member, line: &str) -> Value {
+    serde_json::from_str(&operate(member, &format!("{line} --json")).await.unwrap()).unwrap()
+}
+
+/// The sum of the samples at `/metrics` whose line has all of `parts`.
+pub(crate) async fn metric(member: &Member, parts: &[&str]) -> f64 {
+    let page = String::from_utf8(member.get("/metrics").await.unwrap().body.into()).unwrap();
+    let samples =
+        page.lines().filter(|line| !line.starts_with('#') && parts.iter().all(|part| line.contains(part)));
+    samples.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
 }

@@ -31,6 +31,13 @@ impl Peer {
         Self { root, tap, server: Some(server) }
     }
 
+    /// One that takes any notification.
+    pub(crate) fn listening() -> Self {
+        let peer = Self::new(Router::default());
+        peer.answer_with("", Response::no_content());
+        peer
+    }
+
     /// From now on, `script` answers in the peer's place whenever it gives a response.
     pub(crate) fn answer(&self, script: impl Fn(&Request) -> Option<Response> + Send + Sync + 'static) {
         let script =

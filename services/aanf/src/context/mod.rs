@@ -4,8 +4,8 @@ mod stored;
 
 use std::time::Duration;
 
-use kedge_keys::{AKid, AfId, Fqdn, Gpsi, KAkma, Octets, Plmn, Supi, hmac_sha256};
-use kedge_sbi::{DateTime, Uri};
+use kedge_keys::{AKid, AfId, Fqdn, Gpsi, KAkma, Octets, Plmn, RoutingIndicator, Supi, hmac_sha256};
+use kedge_sbi::{DateTime, NfType, Target, Uri};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -60,10 +60,32 @@ pub struct AfSubscription {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Job {
-    RenewWatch(UeId),
+    RenewWatch(Subscriber),
     EndWatch(Uri),
     Notify(AfSubscription),
-    Refresh(Supi),
+    Refresh(Subscriber),
+}
+
+/// A UE, with what it takes to find its UDM.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Subscriber {
+    pub(crate) id: UeId,
+    pub(crate) routing_indicator: Option<RoutingIndicator>,
+}
+
+impl Subscriber {
+    pub(crate) fn udm(&self) -> Target {
+        match &self.id {
+            UeId::Supi(supi) => Target::udm_of(supi, self.routing_indicator.as_ref()),
+            UeId::Gpsi(_) => Target::any(NfType::Udm).serving(self.routing_indicator.as_ref()),
+        }
+    }
+}
+
+impl AnchorKey {
+    pub(crate) fn subscriber(&self) -> Subscriber {
+        Subscriber { id: self.ue.clone(), routing_indicator: self.a_kid.routing_indicator() }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -77,7 +99,7 @@ pub(crate) struct AnchorKey {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum UeId {
+pub(crate) enum UeId {
     Supi(Supi),
     Gpsi(Gpsi),
 }
@@ -141,8 +163,14 @@ impl AanfContext {
     pub(crate) fn remove_key(&mut self, through: DateTime, now: DateTime) -> Option<AnchorKey> {
         let key = self.anchor_key.take()?;
         *self = Self { former_keys: std::mem::take(&mut self.former_keys), ..Self::default() };
-        self.remember(FormerKey { digest: None, authenticated: key.authenticated.max(through), ended: now });
+        self.shut_out(key.authenticated.max(through), now);
         Some(key)
+    }
+
+    pub(crate) fn shut_out(&mut self, through: DateTime, now: DateTime) {
+        if self.former_keys.iter().all(|former| former.digest.is_some() || former.authenticated < through) {
+            self.remember(FormerKey { digest: None, authenticated: through, ended: now });
+        }
     }
 
     fn remember(&mut self, former: FormerKey) {

@@ -157,22 +157,36 @@ impl Stored for Job {
 
     fn to_message(&self) -> Self::Message {
         let job = match self {
-            Self::RenewWatch(ue) => aanf_job::Job::RenewWatch(ue.as_str().into()),
+            Self::RenewWatch(ue) => aanf_job::Job::RenewWatch(ue.to_message()),
             Self::EndWatch(uri) => aanf_job::Job::EndWatch(uri.to_string()),
             Self::Notify(subscription) => aanf_job::Job::Notify(subscription.to_message()),
-            Self::Refresh(supi) => aanf_job::Job::Refresh(supi.as_str().into()),
+            Self::Refresh(ue) => aanf_job::Job::Refresh(ue.to_message()),
         };
         proto::AanfJob { job: Some(job) }
     }
 
     fn from_message(message: Self::Message) -> Result<Self, Malformed> {
         Ok(match required(message.job)? {
-            aanf_job::Job::RenewWatch(ue) => {
-                Self::RenewWatch(ue.parse().map(UeId::Supi).or_else(|_| ue.parse().map(UeId::Gpsi))?)
-            }
+            aanf_job::Job::RenewWatch(ue) => Self::RenewWatch(Stored::from_message(ue)?),
             aanf_job::Job::EndWatch(uri) => Self::EndWatch(uri.parse()?),
             aanf_job::Job::Notify(subscription) => Self::Notify(Stored::from_message(subscription)?),
-            aanf_job::Job::Refresh(supi) => Self::Refresh(supi.parse()?),
+            aanf_job::Job::Refresh(ue) => Self::Refresh(Stored::from_message(ue)?),
         })
+    }
+}
+
+impl Stored for Subscriber {
+    type Message = proto::Subscriber;
+
+    fn to_message(&self) -> Self::Message {
+        proto::Subscriber {
+            id: self.id.as_str().into(),
+            routing_indicator: self.routing_indicator.as_ref().map(|rid| rid.as_str().into()),
+        }
+    }
+
+    fn from_message(message: Self::Message) -> Result<Self, Malformed> {
+        let id = message.id.parse().map(UeId::Supi).or_else(|_| message.id.parse().map(UeId::Gpsi))?;
+        Ok(Self { id, routing_indicator: parsed(message.routing_indicator)? })
     }
 }

@@ -141,6 +141,8 @@ pub struct AuthEvent {
     pub(crate) auth_type: AuthType,
     pub(crate) time: DateTime,
     pub(crate) success: bool,
+    /// It chooses the UDM.
+    pub(crate) routing_indicator: Option<RoutingIndicator>,
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -1,6 +1,6 @@
 //! The AUSF's context and jobs as protobuf.
 
-use kedge_cluster::stored::{Stored, all, octets, required, secret};
+use kedge_cluster::stored::{Stored, all, octets, parsed, required, secret};
 use kedge_keys::{EapKeys, KAkma, KAusf, KAut, Malformed, ResStar, RoutingIndicator};
 use kedge_proto::{self as proto, ausf_job, challenge, eap_aka_challenge};
 use kedge_sbi::{DateTime, Uri};
@@ -57,7 +57,7 @@ impl Stored for SecurityContext {
             counter_sor: Counter(message.counter_sor),
             counter_upu: Counter(message.counter_upu),
             reported_by: Uuid::from_bytes(Octets::try_from(&message.reported_by[..])?.0),
-            routing_indicator: message.routing_indicator.map(|rid| rid.parse()).transpose()?,
+            routing_indicator: parsed(message.routing_indicator)?,
         })
     }
 }
@@ -76,7 +76,7 @@ impl Stored for Remnant {
     fn from_message(message: Self::Message) -> Result<Self, Malformed> {
         Ok(Self {
             established: DateTime::from_micros(message.established),
-            routing_indicator: message.routing_indicator.map(|rid| rid.parse()).transpose()?,
+            routing_indicator: parsed(message.routing_indicator)?,
             forgotten: DateTime::from_micros(message.forgotten),
         })
     }
@@ -224,6 +224,7 @@ impl Stored for AuthEvent {
             auth_type: auth_type.into(),
             time: self.time.micros(),
             success: self.success,
+            routing_indicator: self.routing_indicator.as_ref().map(rid_text),
         }
     }
 
@@ -239,6 +240,7 @@ impl Stored for AuthEvent {
             },
             time: DateTime::from_micros(message.time),
             success: message.success,
+            routing_indicator: parsed(message.routing_indicator)?,
         })
     }
 }

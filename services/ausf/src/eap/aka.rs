@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use kedge_cluster::{Command, Nf, Turn};
-use kedge_keys::{CkIk, EapKeys, KAut, Rand, Secret, ServingNetworkName, Supi, SupiOrSuci, hmac_sha256};
+use kedge_keys::{
+    CkIk, EapKeys, KAut, Rand, RoutingIndicator, Secret, ServingNetworkName, Supi, SupiOrSuci, hmac_sha256,
+};
 use kedge_sbi::{Cause, Deadline, Problem};
 use kedge_store::Name;
 use serde::{Deserialize, Serialize};
@@ -53,6 +55,7 @@ pub(crate) struct Resynchronisation {
     serving_network: ServingNetworkName,
     purpose: Purpose,
     info: ResynchronizationInfo,
+    routing_indicator: Option<RoutingIndicator>,
     identifier: u8,
 }
 
@@ -97,15 +100,14 @@ impl EapAka {
         response: &EapResponse,
         network: &ServingNetworkName,
         purpose: Purpose,
+        rid: Option<&RoutingIndicator>,
     ) -> Verdict {
         let success = || Verdict::Success(supi.clone(), self.keys.clone());
-        match self.awaits {
-            // The UE has been told the result, so its response cannot change it (RFC 4187 6.1, 6.2).
-            Awaits::SuccessNotification => return success(),
-            Awaits::FailureNotification => return Verdict::Failure,
-            Awaits::Challenge => {}
-        }
         match AkaResponse::parse(response, &self.k_aut) {
+            Some(AkaResponse::Refusal) => Verdict::Failure,
+            // The UE has been told the result, and nothing but a refusal changes it (RFC 4187 6.1, 6.2).
+            _ if self.awaits == Awaits::SuccessNotification => success(),
+            _ if self.awaits == Awaits::FailureNotification => Verdict::Failure,
             Some(AkaResponse::Challenge { res, wants_result_indication })
                 if digest(&self.rand, res) == self.xres_digest =>
             {
@@ -124,11 +126,11 @@ impl EapAka {
                     supi: supi.clone(),
                     serving_network: network.clone(),
                     purpose,
+                    routing_indicator: rid.cloned(),
                     info: ResynchronizationInfo { rand: self.rand, auts },
                     identifier: self.identifier,
                 })
             }
-            Some(AkaResponse::Refusal) => Verdict::Failure,
             // An error that the server finds is notified before EAP-Failure (RFC 4187 6.3.2).
             _ => Verdict::Continue(aka_packet::failure_notification(self.next(Awaits::FailureNotification))),
         }
@@ -153,10 +155,11 @@ pub(super) async fn resynchronise(
     failure: Resynchronisation,
     deadline: Deadline,
 ) -> Result<EapSession, Problem> {
-    let Resynchronisation { supi, serving_network, purpose, info, identifier } = failure;
+    let Resynchronisation { supi, serving_network, purpose, info, routing_indicator, identifier } = failure;
     let identity = SupiOrSuci::Supi(supi.clone());
     let request = VectorRequest {
         resynchronization_info: Some(&info),
+        routing_indicator: routing_indicator.as_ref(),
         n5gc_ind: purpose == Purpose::N5gc,
         nswo_ind: purpose == Purpose::Nswo,
         ..VectorRequest::new(ausf, &identity, &serving_network)

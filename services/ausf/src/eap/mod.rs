@@ -2,6 +2,8 @@
 
 pub(crate) mod aka;
 mod aka_packet;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod packet;
 #[cfg(test)]
 mod tests;
@@ -120,9 +122,15 @@ impl Command for Respond {
         let response = self.packet.as_ref().map(|packet| awaited_response(packet, identifier)).transpose()?;
 
         let verdict = match (response, &mut challenge.method) {
-            (Some(response), Method::EapAka(run)) if response.method_type == packet::TYPE_AKA_PRIME => {
-                run.respond(ausf, &supi, &response, &challenge.serving_network, challenge.purpose)
-            }
+            (Some(response), Method::EapAka(run)) if response.method_type == packet::TYPE_AKA_PRIME => run
+                .respond(
+                    ausf,
+                    &supi,
+                    &response,
+                    &challenge.serving_network,
+                    challenge.purpose,
+                    challenge.routing_indicator.as_ref(),
+                ),
             (Some(response), Method::EapTls(run)) if response.method_type == packet::TYPE_TLS => {
                 run.respond(ausf, &supi, &response, self.id, challenge.expires, turn.now)?
             }

@@ -117,6 +117,16 @@ fn a_packet_out_of_turn_is_discarded_and_the_session_goes_on() {
 }
 
 #[test]
+fn a_client_error_in_the_notification_round_releases_no_key() {
+    let (mut ue, k_aut) = challenged();
+    send(&mut ue, Some(response(1, 1, &[AT_RES, AT_RESULT_IND, AT_MAC], &k_aut))).unwrap();
+    assert_eq!(
+        send(&mut ue, Some(response(2, 14, &[&[22, 1, 0, 0]], &k_aut))),
+        Ok((AuthResult::Failure, vec![4, 2, 0, 4]))
+    );
+}
+
+#[test]
 fn after_a_failure_notification_not_even_the_right_response_helps() {
     let (mut ue, k_aut) = challenged();
     send(&mut ue, Some(response(1, 1, &[AT_RES], &k_aut))).unwrap();

@@ -1,7 +1,7 @@
 //! EAP-TLS (TS 29.509 Annex B, TS 33.501 Annexes B and O; RFC 5216, and RFC 9190 for TLS 1.3).
 //!
 //! rustls cannot export a handshake, so it lives in the memory of the UE's owner. The record keeps
-//! only how far it has come: a member that does not have it knows to end the session.
+//! only how far it has come: a member that does not have it says so.
 
 use std::{io::Write, sync::Arc};
 
@@ -55,9 +55,15 @@ impl EapTls {
         let server = ausf.tls_server()?;
         let handshake =
             if self.rounds == 0 { Some(server.begin(id, expires, now)?) } else { server.find(id) };
-        let Some(handshake) = handshake.filter(|_| self.rounds < MAX_ROUNDS) else {
+        // The UE has done nothing wrong, so this must not look like a failed authentication.
+        let handshake =
+            handshake
+                .ok_or(Cause::SystemFailure.because(
+                    "the TLS handshake is at a member that no longer serves this UE; start again",
+                ))?;
+        if self.rounds >= MAX_ROUNDS {
             return Ok(Verdict::Failure);
-        };
+        }
         let step = handshake.lock().step(self.rounds, response.data, supi);
 
         self.rounds += 1;

@@ -124,12 +124,12 @@ async fn restore(store: &mut Store, roles: &Roles, file: &Path) -> anyhow::Resul
             let name = Name::from_slice(&name).context("a record's name is malformed")?;
             anyhow::Ok(custodian(roles, Kind(kind as u8))?.restore(store, name, content).await?)
         });
-        let were_absent =
+        let were_stored =
             try_join_all(puts).await.context("stopped midway; it is safe to restore the same file again")?;
-        bar.inc(were_absent.len() as u64);
-        restored += were_absent.into_iter().map(u64::from).sum::<u64>();
+        bar.inc(were_stored.len() as u64);
+        restored += were_stored.into_iter().map(u64::from).sum::<u64>();
     }
-    Ok(json!({ "restored": restored, "already_there": total - restored }))
+    Ok(json!({ "restored": restored, "skipped": total - restored }))
 }
 
 async fn reseal(store: &mut Store, roles: &Roles) -> anyhow::Result<Value> {

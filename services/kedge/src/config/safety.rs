@@ -7,6 +7,9 @@ use kedge_sbi::{ApiRoot, ListenerTls, NfType, OAuth2Config};
 
 use super::Config;
 
+const AFS_PASS_FOR_NFS: &str =
+    "sbi.core_clients: while it is empty, an AF's certificate also opens the AUSF's and the PKMF's APIs";
+
 /// A listener that gives out keys.
 struct Exposure<'a> {
     section: &'static str,
@@ -55,6 +58,14 @@ impl Config {
         self.exposures().all(|exposure| exposure.listen.ip().is_loopback())
     }
 
+    /// Whether nothing but a certificate admits a client, and nothing tells an AF's from an NF's.
+    fn afs_pass_for_nfs(&self) -> bool {
+        let only_certificates =
+            self.sbi.tls.as_ref().is_some_and(|tls| tls.ca_file.is_some()) && self.sbi.oauth2.is_none();
+        let has_other_apis = self.has_role(NfType::Ausf) || self.has_role(NfType::Pkmf);
+        only_certificates && has_other_apis && self.aanf.lists_afs() && self.sbi.core_clients.is_empty()
+    }
+
     pub(super) fn check_safety(&self) -> anyhow::Result<()> {
         let Self { sbi, admin, set, .. } = self;
         for (section, weakness) in
@@ -75,6 +86,7 @@ impl Config {
             "sbi.advertise: needed for links and redirects, because nobody can connect to {}",
             sbi.listen
         );
+        ensure!(sbi.insecure || !self.afs_pass_for_nfs(), "{AFS_PASS_FOR_NFS}; name the core's NFs there");
         let own = sbi.api_root(sbi.listen);
         ensure!(own.is_tls() || sbi.tls.is_none(), "sbi.advertise: expected https, because sbi.tls is set");
         for (index, route) in set.routes.iter().enumerate() {
@@ -88,7 +100,7 @@ impl Config {
 
     /// What is allowed, and unsafe in production.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let Self { sbi, peers, store, .. } = self;
+        let Self { peers, store, set, .. } = self;
         let mut warnings: Vec<_> = self.exposures().filter_map(|exposure| exposure.weakness()).collect();
         for Exposure { section, oauth2, .. } in self.exposures() {
             if oauth2.is_some_and(|oauth2| !oauth2.required) {
@@ -100,23 +112,22 @@ impl Config {
                 warnings.push(format!("{section}.oauth2.accept_empty_claims: a token without an audience is good at every producer"));
             }
         }
-        let only_certificates =
-            sbi.tls.as_ref().is_some_and(|tls| tls.ca_file.is_some()) && sbi.oauth2.is_none();
-        if only_certificates && self.aanf.lists_afs() && sbi.core_clients.is_empty() {
-            warnings.push("sbi.core_clients: while it is empty, an AF's certificate also opens the AUSF's and the PKMF's APIs".into());
+        warnings.extend(self.afs_pass_for_nfs().then(|| AFS_PASS_FOR_NFS.into()));
+        if store.url.is_some()
+            && self.aanf.minds_roaming()
+            && set.callback_root.is_none()
+            && set.advertise.is_none()
+        {
+            warnings.push(
+                "set.callback_root: without it, roaming reports go to one member, and may be lost with it"
+                    .into(),
+            );
         }
-        let named = [
-            ("udm", &peers.udm),
-            ("aanf", &peers.aanf),
-            ("bsf", &peers.bsf),
-            ("nrf", &peers.nrf),
-            ("scp", &peers.scp),
-        ];
-        for (key, root) in named {
-            if root.as_ref().is_some_and(|root: &ApiRoot| !root.is_tls() && !root.is_loopback()) {
-                warnings.push(format!("peers.{key}: it is called in clear, beyond this host"));
-            }
-        }
+        let named = [&peers.udm, &peers.aanf, &peers.bsf, &peers.nrf, &peers.scp].into_iter().flatten();
+        let called =
+            named.chain(set.routes.iter().map(|route| &route.api_root)).chain(self.pkmf.other_pkmfs());
+        let in_clear = called.filter(|root: &&ApiRoot| !root.is_tls() && !root.is_loopback());
+        warnings.extend(in_clear.map(|root| format!("{root} is called in clear, beyond this host")));
         if store.url.as_ref().is_some_and(|url| url.has_replicas()) && store.replica_acks == 0 {
             warnings.push("store.replica_acks: with 0, a Redis failover can lose answered writes".into());
         }

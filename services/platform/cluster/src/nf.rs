@@ -101,6 +101,11 @@ impl<R: Role> Nf<R> {
         issue: Issue,
         deadline: Deadline,
     ) -> Result<Result<C::Reply, Problem>, Problem> {
+        if C::MOSTLY_READS
+            && let Some(reply) = self.glance(ue, &command).await?
+        {
+            return Ok(reply);
+        }
         let turn =
             self.take_turn(ue, deadline, move |role, record, now| record.apply(role, &command, issue, now));
         let taken = trace::step(SpanKind::Internal, C::NAME, turn).await?;
@@ -108,6 +113,23 @@ impl<R: Role> Nf<R> {
             tokio::time::timeout(WAIT_FOR_WORK.min(deadline.remaining() / 2), work).await.ok();
         }
         Ok(taken.output)
+    }
+
+    /// The reply, if the command changes nothing. The store is the truth, so one read decides that;
+    /// unless replicas have to vouch for what is read.
+    async fn glance<C: Command<Role = R>>(
+        &self,
+        ue: Name,
+        command: &C,
+    ) -> Result<Option<Result<C::Reply, Problem>>, Problem> {
+        if self.store().awaits_replicas() {
+            return Ok(None);
+        }
+        let stored = measured("store read", self.store().read(R::KIND, ue)).await?;
+        let record = stored.map_or_else(|| Ok(Record::default()), |stored| Record::decode(stored.content));
+        Ok(record
+            .ok()
+            .and_then(|record| record.glance(&self.role, command, self.store().retention(), DateTime::now())))
     }
 
     pub(crate) async fn take_turn<T: Send + 'static>(

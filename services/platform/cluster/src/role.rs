@@ -83,6 +83,9 @@ pub trait Command: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// record, which answers any retry.
     const REPEATABLE: bool = false;
 
+    /// Whether it seldom changes anything, so that it is worth trying without an actor.
+    const MOSTLY_READS: bool = false;
+
     /// Whether the reply waits, briefly, for the first try of the follow-up work.
     const AWAITS_WORK: bool = false;
 

@@ -24,9 +24,23 @@ pub fn kdf(key: &[u8], fc: u8, parameters: &[&[u8]]) -> Secret<32> {
 
 /// HMAC-SHA-256 of the parts run together.
 pub fn hmac_sha256(key: &[u8], parts: &[&[u8]]) -> Secret<32> {
-    let mut mac = keyed(key);
-    parts.iter().for_each(|part| mac.update(part));
-    Secret::new(mac.finalize().into_bytes().into())
+    HmacKey::new(key).mac(parts)
+}
+
+/// A key for many HMACs, which saves each of them half its work.
+#[derive(Clone)]
+pub struct HmacKey(Hmac<Sha256>);
+
+impl HmacKey {
+    pub fn new(key: &[u8]) -> Self {
+        Self(keyed(key))
+    }
+
+    pub fn mac(&self, parts: &[&[u8]]) -> Secret<32> {
+        let mut mac = self.0.clone();
+        parts.iter().for_each(|part| mac.update(part));
+        Secret::new(mac.finalize().into_bytes().into())
+    }
 }
 
 #[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]

@@ -18,7 +18,7 @@ pub use af::{AfId, Fqdn, FqdnPattern};
 pub use akid::{AKid, ATidEncoding};
 pub use eap_aka::{EapKeys, KAut};
 pub use hierarchy::{CkIk, KAf, KAkma, KAusf, KNrp, KSeaf, ResStar, UpPruk};
-pub use kdf::{hmac_sha256, kdf};
+pub use kdf::{HmacKey, hmac_sha256, kdf};
 pub use network::{Mcc, Mnc, Plmn, ServingNetworkName};
 pub use octets::{Autn, Auts, Octets, Rand, Secret};
 pub use prose::{Freshness, PrukId, RelayServiceCode};

@@ -1,7 +1,7 @@
 //! From SUPI to GPSI, which the AAnF and the NEF both need (TS 29.503 5.2.2.2.10).
 
 use http::{Method, StatusCode};
-use kedge_keys::{Fqdn, Gpsi, Supi};
+use kedge_keys::{Fqdn, Gpsi, RoutingIndicator, Supi};
 use serde::Deserialize;
 
 use crate::{Consumer, Deadline, NfType, Problem, Request, Target, segment};
@@ -20,6 +20,7 @@ impl Consumer {
     pub async fn gpsi_of(
         &self,
         supi: &Supi,
+        rid: Option<&RoutingIndicator>,
         outside_af: Option<&Fqdn>,
         deadline: Deadline,
     ) -> Result<Option<Gpsi>, Problem> {
@@ -32,7 +33,7 @@ impl Consumer {
         );
         let request =
             Request::new(Method::GET, path, deadline).with_scope("nudm-sdm:id-translation-result:read");
-        let response = self.call(&Target::udm_of(supi), request).await?;
+        let response = self.call(&Target::udm_of(supi, rid), request).await?;
         match response.status {
             StatusCode::OK => {
                 let IdTranslationResult { gpsi, additional_gpsis } = response.json(NfType::Udm)?;

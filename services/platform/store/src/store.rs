@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use kedge_keys::{Secret, hmac_sha256};
+use kedge_keys::{HmacKey, Secret};
 
 use crate::{
     Cursor, Keyring, Kind, Name, Opened, Partition, StoreConfig, StoreError, Version,
@@ -20,6 +20,7 @@ pub struct Store {
     keyring: Keyring,
     /// Made once for the set and kept sealed in the store, so names outlive a key rotation.
     naming_key: Secret<32>,
+    naming: HmacKey,
     is_shared: bool,
     awaits_replicas: bool,
     retention: Option<Duration>,
@@ -62,11 +63,12 @@ impl Store {
             backend,
             keyring,
             naming_key: Secret::random(),
+            naming: HmacKey::new(&[]),
             is_shared: config.url.is_some(),
             awaits_replicas: config.replica_acks > 0,
             retention: config.retention,
         };
-        store.naming_key = store.establish_naming_key().await.map_err(|error| match error {
+        let naming_key = store.establish_naming_key().await.map_err(|error| match error {
             StoreError::DoesNotOpen => StoreError::file(
                 "store.key_file",
                 &config.key_file,
@@ -74,7 +76,12 @@ impl Store {
             ),
             other => other,
         })?;
+        store.name_with(naming_key);
         Ok(store)
+    }
+
+    pub fn awaits_replicas(&self) -> bool {
+        self.awaits_replicas
     }
 
     pub fn retention(&self) -> Option<Duration> {
@@ -97,7 +104,7 @@ impl Store {
         let Key { kind, name } = Key::NAMING_KEY;
         let version = self.read(kind, name).await?.map(|stored| stored.version);
         match self.swap(kind, name, version, Change::Put { content: key.as_ref(), due: None }).await? {
-            Swapped::Done(_) => self.naming_key = key,
+            Swapped::Done(_) => self.name_with(key),
             Swapped::Conflict(_) => {
                 return Err(StoreError::unavailable("another process is changing the naming key"));
             }
@@ -155,6 +162,10 @@ impl Store {
         stored.content.as_ref().try_into().map_err(|_| StoreError::DoesNotOpen)
     }
 
+    fn name_with(&mut self, key: Secret<32>) {
+        (self.naming, self.naming_key) = (HmacKey::new(key.as_ref()), key);
+    }
+
     /// The name for a SUPI or an alias.
     pub fn name_of(&self, text: &str) -> Name {
         Name(*self.derive("name", text.as_bytes()).part::<0, 16>().expose())
@@ -162,7 +173,7 @@ impl Store {
 
     /// A secret that all members of the set can compute, and nobody else.
     pub fn derive(&self, purpose: &str, input: &[u8]) -> Secret<32> {
-        hmac_sha256(self.naming_key.as_ref(), &[purpose.as_bytes(), &[0], input])
+        self.naming.mac(&[purpose.as_bytes(), &[0], input])
     }
 
     pub async fn read(&self, kind: Kind, name: Name) -> Result<Option<Opened>, StoreError> {

@@ -14,7 +14,7 @@ pub trait Custodian: Send + Sync {
     /// Writes the record again, under the current key and due when the configuration has it due.
     fn reseal<'a>(&'a self, store: &'a Store, name: Name) -> BoxFuture<'a, Result<(), StoreError>>;
 
-    /// Stores a record from a backup. False if the UE has a record already, which stays.
+    /// Stores a record from a backup. False if the UE has one already, which stays, or if nothing in it can be used.
     fn restore<'a>(
         &'a self,
         store: &'a Store,
@@ -49,6 +49,9 @@ impl<R: Role> Custodian for R {
             let mut record = decode::<R>(content)?;
             R::restored(&mut record.context);
             record.receipts.clear();
+            if record.is_empty() {
+                return Ok(false);
+            }
             for (alias, version) in &mut record.aliases {
                 *version = store.put_alias(R::KIND, *alias, name).await?;
             }

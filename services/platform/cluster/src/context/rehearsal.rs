@@ -56,3 +56,13 @@ impl<R: Role> Rehearsal<R> {
         }
     }
 }
+
+#[cfg(feature = "fuzzing")]
+impl<R: Role> Rehearsal<R> {
+    #[doc(hidden)]
+    pub fn fuzz_record(octets: &[u8]) {
+        let Ok(record) = Record::<R>::decode(crate::stored::octets(octets)) else { return };
+        record.describe();
+        assert!(Record::<R>::decode(record.encode()).is_ok_and(|again| !again.differs_from(&record)));
+    }
+}

@@ -40,7 +40,7 @@ impl<R: Role> Record<R> {
         stored::wiped(record.encode_to_vec())
     }
 
-    pub(super) fn decode(octets: Bytes) -> Result<Self, Malformed> {
+    pub(crate) fn decode(octets: Bytes) -> Result<Self, Malformed> {
         let record = proto::Record::decode(octets).map_err(|_| Malformed::expected("a protobuf record"))?;
         let work = record.work.into_iter().map(|work| {
             Ok(Work {

@@ -3,7 +3,7 @@
 use std::{io, net, sync::Arc, time::Duration};
 
 use futures_util::{
-    FutureExt as _, StreamExt, TryStreamExt,
+    FutureExt as _, Stream, StreamExt, TryStreamExt,
     future::{BoxFuture, ready},
     stream::{self, BoxStream},
 };
@@ -14,7 +14,10 @@ use kedge_proto::{
 };
 use kedge_sbi::trace::{self, SpanKind};
 use opentelemetry::context::FutureExt;
-use tokio::{net::TcpListener, time::timeout};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    time::{sleep, timeout},
+};
 use tokio_rustls::{TlsAcceptor, rustls::ServerConfig};
 use tonic::{
     Request, Response, Status, Streaming,
@@ -41,22 +44,37 @@ pub(crate) fn serve(
 ) -> io::Result<BoxFuture<'static, Result<(), transport::Error>>> {
     listener.set_nonblocking(true)?;
     let incoming = TcpIncoming::from(TcpListener::from_std(listener)?).with_nodelay(Some(true));
+    let incoming = incoming.filter_map(|stream| ready(stream.ok()));
     let server = Server::builder()
         .max_concurrent_streams(MAX_STREAMS)
         .http2_keepalive_interval(Some(Duration::from_secs(30)))
         .add_service(HealthServer::new(HealthService::from_health_reporter(health)))
         .add_service(MemberServer::new(Owner(set)).max_decoding_message_size(MAX_MESSAGE));
-    let Some(mut tls) = tls else { return Ok(server.serve_with_incoming(incoming).boxed()) };
+    let Some(mut tls) = tls else {
+        return Ok(server.serve_with_incoming(opened(incoming.map(preface))).boxed());
+    };
 
     tls.alpn_protocols = vec![b"h2".into()];
     let acceptor = TlsAcceptor::from(Arc::new(tls));
-    let handshakes = incoming
-        .filter_map(|stream| ready(stream.ok()))
-        .map(move |stream| timeout(PATIENCE, acceptor.accept(stream)));
-    let secured = handshakes
+    Ok(server.serve_with_incoming(opened(incoming.map(move |stream| acceptor.accept(stream)))).boxed())
+}
+
+/// The connections whose opening succeeds in time. After that, PINGs find the silent ones.
+fn opened<T>(
+    openings: impl Stream<Item: Future<Output = io::Result<T>>>,
+) -> impl Stream<Item = io::Result<T>> {
+    openings
+        .map(|opening| timeout(PATIENCE, opening))
         .buffer_unordered(MAX_HANDSHAKES)
-        .filter_map(|ended| ready(ended.ok().filter(Result::is_ok)));
-    Ok(server.serve_with_incoming(secured).boxed())
+        .filter_map(|ended| ready(ended.ok().filter(Result::is_ok)))
+}
+
+/// Waits for as many octets as HTTP/2 opens with.
+async fn preface(stream: TcpStream) -> io::Result<TcpStream> {
+    while (1..24).contains(&stream.peek(&mut [0; 24]).await?) {
+        sleep(Duration::from_millis(10)).await;
+    }
+    Ok(stream)
 }
 
 struct Owner(Arc<Set>);

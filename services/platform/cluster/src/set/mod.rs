@@ -145,6 +145,10 @@ impl Set {
         consumer
     }
 
+    pub fn has_instance(&self, nf_type: NfType) -> bool {
+        self.instances.read().iter().any(|instance| instance.0.identity().nf_type == nf_type)
+    }
+
     /// Announces this member, and keeps doing so until it leaves.
     pub async fn join(self: &Arc<Self>) -> Result<(), StoreError> {
         self.membership.renew(&self.store).await?;

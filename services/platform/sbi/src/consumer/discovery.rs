@@ -6,7 +6,8 @@
 use std::{collections::BTreeMap, net::IpAddr, sync::Arc, time::Duration};
 
 use http::{Method, StatusCode};
-use kedge_keys::{Plmn, RoutingIndicator};
+use kedge_keys::{AsText, Plmn, RoutingIndicator, Supi};
+use regex_lite::Regex;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -15,7 +16,7 @@ use super::{
     Consumer, Target,
     cache::{Cache, Entry},
 };
-use crate::{ApiRoot, CallError, Deadline, NfType, Request, segment};
+use crate::{ApiRoot, CallError, Deadline, NfType, Request, message::MAX_BODY, segment};
 
 const LONGEST_VALIDITY: Duration = Duration::from_secs(300);
 /// For a result without instances, and the least for any.
@@ -91,11 +92,11 @@ struct NfInfo {
     supi_ranges: Vec<SupiRange>,
 }
 
-/// One that is given by a pattern is taken to hold everyone.
 #[derive(Clone, Deserialize)]
 struct SupiRange {
     start: Option<String>,
     end: Option<String>,
+    pattern: Option<AsText<Regex>>,
 }
 
 impl Consumer {
@@ -146,7 +147,11 @@ impl Consumer {
             let response = self
                 .ask_nrf(Request::new(
                     Method::GET,
-                    format!("/nnrf-disc/v1/nf-instances?{}", query.join("&")),
+                    format!(
+                        "/nnrf-disc/v1/nf-instances?{}&max-payload-size={}",
+                        query.join("&"),
+                        MAX_BODY / 1024
+                    ),
                     deadline,
                 ))
                 .await?;
@@ -250,28 +255,32 @@ impl Instance {
     }
 
     pub(super) fn suits(&self, target: &Target) -> bool {
-        let imsi = target.supi.as_ref().and_then(|supi| supi.as_str().strip_prefix("imsi-"));
         let has_rid = |info: &NfInfo| {
             target
                 .routing_indicator
                 .as_ref()
                 .is_none_or(|rid| info.routing_indicators.is_empty() || info.routing_indicators.contains(rid))
         };
-        let has_imsi = |info: &NfInfo| {
-            imsi.is_none_or(|imsi| {
-                info.supi_ranges.is_empty() || info.supi_ranges.iter().any(|range| range.holds(imsi))
+        let has_supi = |info: &NfInfo| {
+            target.supi.as_ref().is_none_or(|supi| {
+                info.supi_ranges.is_empty() || info.supi_ranges.iter().any(|range| range.holds(supi))
             })
         };
-        self.subscribers.is_empty() || self.subscribers.iter().any(|info| has_rid(info) && has_imsi(info))
+        self.subscribers.is_empty() || self.subscribers.iter().any(|info| has_rid(info) && has_supi(info))
     }
 }
 
 impl SupiRange {
-    fn holds(&self, imsi: &str) -> bool {
-        let number = |digits: &str| digits.parse::<u64>().ok();
-        self.start
-            .as_deref()
-            .zip(self.end.as_deref())
-            .is_none_or(|(start, end)| (number(start)..=number(end)).contains(&number(imsi)))
+    fn holds(&self, supi: &Supi) -> bool {
+        let number = |digits: Option<&str>| digits?.parse::<u64>().ok();
+        match (&self.pattern, number(supi.as_str().strip_prefix("imsi-"))) {
+            (Some(AsText(pattern)), _) => {
+                pattern.find(supi.as_str()).is_some_and(|found| found.as_str() == supi.as_str())
+            }
+            (None, imsi) => {
+                imsi.is_some()
+                    && (number(self.start.as_deref())..=number(self.end.as_deref())).contains(&imsi)
+            }
+        }
     }
 }

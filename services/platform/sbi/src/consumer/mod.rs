@@ -64,8 +64,8 @@ impl Target {
     }
 
     /// A UDM that has this subscriber.
-    pub fn udm_of(supi: &Supi) -> Self {
-        Self { supi: Some(supi.clone()), ..Self::any(NfType::Udm) }
+    pub fn udm_of(supi: &Supi, rid: Option<&RoutingIndicator>) -> Self {
+        Self { supi: Some(supi.clone()), ..Self::any(NfType::Udm).serving(rid) }
     }
 
     pub fn serving(self, rid: Option<&RoutingIndicator>) -> Self {

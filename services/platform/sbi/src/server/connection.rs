@@ -14,7 +14,9 @@ use actix_tls::accept::rustls_0_23::TlsStream;
 use actix_web::dev::Extensions;
 use tokio::net::TcpStream;
 
-use crate::CertifiedNames;
+use crate::{Cause, CertifiedNames, Problem};
+
+const MAX_BUFFERED: usize = 2 << 20;
 
 /// What the TLS handshake established.
 #[derive(Debug)]
@@ -27,8 +29,35 @@ pub struct TlsSession {
 pub(super) struct Connection {
     pub tls: Option<Arc<TlsSession>>,
     pub was_used: Cell<bool>,
+    /// The octets of bodies that have not ended yet.
+    buffered: Cell<usize>,
     /// actix-web has no idle limit for HTTP/2, so the socket is shut down from outside.
     socket: Option<net::TcpStream>,
+}
+
+/// One body's part of what its connection may buffer.
+pub(super) struct Share<'a>(&'a Cell<usize>, usize);
+
+impl Connection {
+    pub(super) fn share(&self) -> Share<'_> {
+        Share(&self.buffered, 0)
+    }
+}
+
+impl Share<'_> {
+    pub(super) fn grow(&mut self, octets: usize) -> Result<(), Problem> {
+        self.1 += octets;
+        self.0.update(|buffered| buffered + octets);
+        (self.0.get() <= MAX_BUFFERED)
+            .then_some(())
+            .ok_or(Cause::NfCongestion.because("too many bodies on this connection are unfinished"))
+    }
+}
+
+impl Drop for Share<'_> {
+    fn drop(&mut self) {
+        self.0.update(|buffered| buffered - self.1);
+    }
 }
 
 pub(super) fn accept(stream: &dyn Any, data: &mut Extensions, idle_timeout: Duration) {
@@ -43,7 +72,7 @@ pub(super) fn accept(stream: &dyn Any, data: &mut Extensions, idle_timeout: Dura
         None => (stream.downcast_ref::<TcpStream>(), None),
     };
     let socket = socket.and_then(|socket| socket.as_fd().try_clone_to_owned().ok()).map(Into::into);
-    let connection = Rc::new(Connection { tls, was_used: Cell::new(false), socket });
+    let connection = Rc::new(Connection { tls, was_used: Cell::new(false), buffered: Cell::new(0), socket });
     tokio::task::spawn_local(close_when_idle(Rc::downgrade(&connection), idle_timeout));
     data.insert(connection);
 }

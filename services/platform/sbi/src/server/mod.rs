@@ -132,18 +132,19 @@ async fn serve(worker: web::Data<Worker>, head: HttpRequest, payload: web::Paylo
 impl Worker {
     async fn serve(&self, head: &HttpRequest, payload: web::Payload) -> Answer {
         let mut request = from_actix(head, Deadline::after(self.limits.request_timeout))?;
-        if let Some(connection) = head.conn_data::<Rc<Connection>>() {
-            connection.was_used.set(true);
-            request.tls = connection.tls.clone();
-        }
+        let connection = head
+            .conn_data::<Rc<Connection>>()
+            .ok_or(Cause::SystemFailure.because("the connection is unknown"))?;
+        connection.was_used.set(true);
+        request.tls = connection.tls.clone();
+        // Only a whole request takes a place, so a client that stalls holds up nobody else.
+        request.body = read_body(&request, payload, connection).await?;
+
         // The router sheds by occupancy, and at 100 it sheds everything.
         let (max, free) = (self.limits.max_in_flight.max(1), self.in_flight.available_permits());
         let permit = self.in_flight.clone().try_acquire_owned().ok();
-        request.occupancy = 100;
-        if permit.is_some() {
-            request.occupancy = (max.saturating_sub(free).saturating_mul(100) / max) as u8;
-            request.body = read_body(&request, payload).await?;
-        }
+        request.occupancy =
+            permit.as_ref().map_or(100, |_| (max.saturating_sub(free).saturating_mul(100) / max) as u8);
         if let Some(wanted_by) = request.wanted_by().filter(|_| self.limits.client_deadlines) {
             request.deadline = request.deadline.at_most(wanted_by.since(DateTime::now()));
         }
@@ -152,18 +153,23 @@ impl Worker {
     }
 }
 
-async fn read_body(request: &Request, mut payload: web::Payload) -> Result<Bytes, Problem> {
+async fn read_body(
+    request: &Request,
+    mut payload: web::Payload,
+    connection: &Connection,
+) -> Result<Bytes, Problem> {
     let too_large = || Cause::ContentTooLarge.because(format!("a body may have at most {MAX_BODY} octets"));
     let announced = request.header(http::header::CONTENT_LENGTH).and_then(|length| length.parse().ok());
     if announced.is_some_and(|length: u64| length > MAX_DISCARDED as u64) {
         return Err(too_large());
     }
     let read = async {
-        let (mut body, mut length) = (BytesMut::new(), 0);
+        let (mut body, mut length, mut share) = (BytesMut::new(), 0, connection.share());
         while let Some(chunk) = payload.next().await.filter(|_| length <= MAX_DISCARDED) {
             let chunk = chunk.map_err(|_| Cause::InvalidMsgFormat.because("the body broke off"))?;
             length += chunk.len();
             if length <= MAX_BODY {
+                share.grow(chunk.len())?;
                 body.extend_from_slice(&chunk);
             }
         }

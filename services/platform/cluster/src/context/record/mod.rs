@@ -131,9 +131,7 @@ impl<R: Role> Record<R> {
         let has_effect = reply.is_ok() && draft.differs_from(self);
         if has_effect {
             *self = Self { used: now, ..draft };
-        } else if reply.is_ok()
-            && self.retention.is_some_and(|retention| now > self.used + retention / USES_NOTED)
-        {
+        } else if reply.is_ok() && self.should_note_use(now) {
             (self.used, self.rewrite) = (now, true);
         }
         // Even a refusal is final: the owner must not come to another decision later.
@@ -141,6 +139,25 @@ impl<R: Role> Record<R> {
             self.keep(Receipt { issue, reply: wiped(serde_json::to_vec(&reply).map_err(unreadable)?) });
         }
         reply
+    }
+
+    /// The reply to a command that would change nothing. What has expired is left for a later write.
+    pub(crate) fn glance<C: Command<Role = R>>(
+        mut self,
+        role: &R,
+        command: &C,
+        retention: Option<Duration>,
+        now: DateTime,
+    ) -> Option<Result<C::Reply, Problem>> {
+        self.retention = retention;
+        self.expire(role, now);
+        let mut draft = self.clone();
+        let reply = command.decide(role, &mut draft.turn(now));
+        (!draft.differs_from(&self) && !self.should_note_use(now)).then_some(reply)
+    }
+
+    fn should_note_use(&self, now: DateTime) -> bool {
+        self.retention.is_some_and(|retention| now > self.used + retention / USES_NOTED)
     }
 
     fn keep(&mut self, receipt: Receipt) {
