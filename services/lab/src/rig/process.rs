@@ -21,7 +21,7 @@ pub struct Process {
 
 impl Process {
     /// Runs the command in `folder`, where its output goes too.
-    pub(super) fn start(mut command: Command, folder: &Path) -> anyhow::Result<Self> {
+    pub fn start(mut command: Command, folder: &Path) -> anyhow::Result<Self> {
         let log = folder.join("log");
         let output = File::options().create(true).append(true).open(&log)?;
         // In a group of its own, Ctrl-C reaches only the parent, which then ends it in good order.
