@@ -55,12 +55,22 @@ pub(crate) struct Generator {
 impl Generator {
     /// Its clock starts now, and it offers load for at most `length`.
     pub(crate) fn new(work: Rc<dyn Work>, length: Duration) -> Rc<Self> {
-        let recording = Recording::new(length).into();
+        Self::with_interval(work, length, (length / 300).max(Duration::from_millis(100)))
+    }
+
+    /// `interval` is the resolution of the plots.
+    pub(crate) fn with_interval(work: Rc<dyn Work>, length: Duration, interval: Duration) -> Rc<Self> {
+        let recording = Recording::new(interval).into();
         Rc::new(Self { work, start: Instant::now(), length: length.into(), recording })
     }
 
     pub(crate) fn elapsed(&self) -> Duration {
         self.start.elapsed()
+    }
+
+    /// Starts nothing more.
+    pub(crate) fn stop(&self) {
+        self.length.set(self.length.get().min(self.elapsed()));
     }
 
     /// Returns once all that was started has ended.
@@ -162,7 +172,7 @@ pub(crate) async fn prepare(title: &str, work: Rc<dyn Work>, count: usize) -> an
         while generator.recording.borrow().totals().failed() == 0 {
             sleep(Duration::from_millis(100)).await;
         }
-        generator.length.set(Duration::ZERO);
+        generator.stop();
         std::future::pending().await
     };
     let summary = tokio::select! {
@@ -177,4 +187,28 @@ pub(crate) async fn prepare(title: &str, work: Rc<dyn Work>, count: usize) -> an
         summary.failures
     );
     Ok(summary)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Blocks the generator's own thread once, and otherwise takes no time.
+    struct Stalling(Cell<Duration>);
+
+    impl Work for Stalling {
+        fn once(&self) -> LocalBoxFuture<'_, Result<(), Failure>> {
+            std::thread::sleep(self.0.take());
+            Box::pin(async { Ok(()) })
+        }
+    }
+
+    #[tokio::test]
+    async fn a_stall_shows_in_all_that_fell_due_during_it() {
+        let length = Duration::from_millis(400);
+        let generator = Generator::new(Rc::new(Stalling(length.into())), length);
+        let load = tokio::task::LocalSet::new().run_until(generator.run("", Pace::rate(100.0))).await;
+        assert_eq!(load.totals.offered, 40);
+        assert!(load.latency_ms.unwrap().p50 >= 150.0);
+    }
 }

@@ -1,6 +1,7 @@
 //! `kedge-load`: a load generator, benchmarks and failover drills.
 
 mod bench;
+mod drill;
 mod generator;
 mod peers;
 mod population;
@@ -40,6 +41,8 @@ enum Command {
     /// Measure against one of the performance targets
     #[command(subcommand)]
     Bench(bench::Bench),
+    /// Cause a failure under load, and check that no invariant breaks
+    Drill(drill::Options),
     /// The handler that `bench retrieval` compares with
     #[command(hide = true)]
     Bare { listen: SocketAddr },
@@ -70,6 +73,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         match command {
             Command::Run(run) => run.run().await,
             Command::Bench(bench) => bench.run().await,
+            Command::Drill(drill) => drill.run().await,
             Command::Bare { listen } => bench::bare::serve(listen).await,
         }
     };

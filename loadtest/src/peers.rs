@@ -47,6 +47,13 @@ impl Peers {
         Ok(peers)
     }
 
+    /// Closes all connections. The subscribers are kept for the next `listen`.
+    pub(crate) async fn stop(&mut self) {
+        if let Some(server) = self.server.take() {
+            server.abort().await;
+        }
+    }
+
     pub(crate) fn listen(&mut self) -> anyhow::Result<()> {
         let address = self.address;
         let listener = TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))?;

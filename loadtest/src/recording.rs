@@ -8,8 +8,6 @@ use serde::Serialize;
 
 use crate::Breach;
 
-const INTERVALS: u32 = 600;
-const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
 /// A peer chooses the words of a failure, so both their length and their number are bounded.
 const MAX_KINDS: usize = 32;
 const MAX_KIND_LENGTH: usize = 120;
@@ -94,9 +92,9 @@ pub(crate) struct Interval {
 }
 
 impl Recording {
-    pub(crate) fn new(length: Duration) -> Self {
+    pub(crate) fn new(width: Duration) -> Self {
         Self {
-            width: (length / INTERVALS).max(SHORTEST_INTERVAL),
+            width,
             intervals: BTreeMap::new(),
             totals: Counts::default(),
             successes: Times::default(),

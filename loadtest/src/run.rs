@@ -65,13 +65,14 @@ impl Scenario {
 }
 
 #[derive(Args)]
+#[command(args_override_self = true)]
 pub(crate) struct Run {
     scenario: Scenario,
     /// Procedures started each second, whatever the answers do
     #[arg(long, default_value_t = 500, value_parser = value_parser!(u32).range(1..=1_000_000))]
     rate: u32,
     /// Instead of a rate: start a procedure whenever one ends
-    #[arg(long, value_name = "N", conflicts_with = "rate", value_parser = value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "N", overrides_with = "rate", value_parser = value_parser!(u16).range(1..))]
     in_flight: Option<u16>,
     #[arg(long, default_value = "30s", value_parser = crate::duration)]
     duration: Duration,

@@ -21,7 +21,7 @@ pub(crate) struct Setup {
     kedge: Option<PathBuf>,
     /// More settings for each member, such as '{"actors": {"threads": 4}}'
     #[arg(long, value_name = "JSON", default_value = "{}", value_parser = settings)]
-    pub settings: Value,
+    settings: Value,
     /// Run Redis without its append-only file
     #[arg(long)]
     no_aof: bool,
@@ -42,10 +42,7 @@ impl Setup {
     /// One Redis node, and `members` that see each other.
     pub(crate) async fn start(&self, peers: &ApiRoot, members: usize) -> anyhow::Result<Stack> {
         let mut stack = self.without_members(peers, Topology::Single).await?;
-        for _ in 0..members {
-            stack.add_member(json!({})).await?;
-        }
-        stack.settled().await?;
+        stack.grow_to(members).await?;
         Ok(stack)
     }
 
@@ -63,7 +60,7 @@ impl Setup {
             "pkmf": { "relay_services": [{ "code": 1, "supis": ["imsi-00101*"] }] },
         });
         let mut stack = Stack { members: Vec::new(), redis, program, config };
-        merge(&mut stack.config, self.settings.clone());
+        stack.configure(self.settings.clone());
         Ok(stack)
     }
 
@@ -87,6 +84,18 @@ impl Stack {
         merge(&mut config, settings);
         self.members.push(Member::start(&self.program, config).await?);
         Ok(())
+    }
+
+    pub(crate) async fn grow_to(&mut self, members: usize) -> anyhow::Result<()> {
+        while self.members.len() < members {
+            self.add_member(json!({})).await?;
+        }
+        self.settled().await
+    }
+
+    /// For the members that are started from now on.
+    pub(crate) fn configure(&mut self, settings: Value) {
+        merge(&mut self.config, settings);
     }
 
     /// Waits until every member sees all the others.

@@ -57,3 +57,32 @@ fn plots(load: &Summary) -> [Plot; 3] {
         ),
     ]
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use kedge_lab::Failure;
+    use serde_json::json;
+
+    use super::*;
+    use crate::{recording::Recording, report::Mark};
+
+    #[test]
+    fn text_from_a_peer_is_escaped() {
+        let (markup, second) = ("<script>", Duration::from_secs(1));
+        let mut recording = Recording::new(second);
+        recording.ended(
+            second,
+            second,
+            &Err(Failure::Refused { status: 500, problem: json!({ "cause": markup }) }),
+        );
+        let mut report = Report::new("run", json!({ markup: markup }));
+        report.check("right keys", markup, false);
+        report.marks.push(Mark::new(second, markup));
+        report.load = Some(recording.summary(second));
+
+        let page = page(&report);
+        assert!(page.contains("500 &lt;script&gt;") && !page.contains(markup), "{page}");
+    }
+}

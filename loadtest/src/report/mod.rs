@@ -125,12 +125,15 @@ impl Output {
             &mut data,
             json!({ "timeline": report.load.as_ref().map(|load| &load.timeline) }),
         );
-        for (ending, content) in [("json", format!("{data:#}\n")), ("html", html::page(report))] {
-            let file = self.out.join(format!("{}.{ending}", report.name));
-            let written = fs::create_dir_all(&self.out).and_then(|()| fs::write(&file, content));
-            written.with_context(|| format!("cannot write {}", file.display()))?;
-            println!("  wrote {}", file.display());
-        }
+        self.write(&format!("{}.json", report.name), &format!("{data:#}\n"))?;
+        self.write(&format!("{}.html", report.name), &html::page(report))
+    }
+
+    pub(crate) fn write(&self, name: &str, content: &str) -> anyhow::Result<()> {
+        let file = self.out.join(name);
+        let written = fs::create_dir_all(&self.out).and_then(|()| fs::write(&file, content));
+        written.with_context(|| format!("cannot write {}", file.display()))?;
+        println!("  wrote {}", file.display());
         Ok(())
     }
 }

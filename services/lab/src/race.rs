@@ -75,12 +75,18 @@ impl Race {
 
     /// Makes one request, chosen at random, and records it.
     pub async fn step(&self, random: &mut impl RngExt) -> Result<(), Failure> {
+        self.step_through(&self.af, random).await
+    }
+
+    /// The same through another AF, which may know other members.
+    pub async fn step_through(&self, af: &Af, random: &mut impl RngExt) -> Result<(), Failure> {
         let Some(ue) = self.ues.get(random.random_range(0..self.ues.len().max(1))) else { return Ok(()) };
         match random.random_range(0..10) {
-            0..3 => self.register(ue).await,
-            3 => self.remove(ue).await,
+            0..3 => self.register(af, ue).await,
+            3 => self.remove(af, ue).await,
             _ => {
-                self.retrieve(ue, ue.keys_made.load(Relaxed).saturating_sub(random.random_range(0..3))).await
+                self.retrieve(af, ue, ue.keys_made.load(Relaxed).saturating_sub(random.random_range(0..3)))
+                    .await
             }
         }
     }
@@ -90,7 +96,7 @@ impl Race {
         for ue in &self.ues {
             let latest = ue.keys_made.load(Relaxed);
             for key in latest.saturating_sub(8)..=latest {
-                self.retrieve(ue, key).await?;
+                self.retrieve(&self.af, ue, key).await?;
             }
         }
         Ok(())
@@ -112,17 +118,17 @@ impl Race {
         })
     }
 
-    async fn register(&self, ue: &Contested) -> Result<(), Failure> {
+    async fn register(&self, af: &Af, ue: &Contested) -> Result<(), Failure> {
         let (key, began) = (ue.keys_made.fetch_add(1, Relaxed) + 1, self.now());
         let (a_kid, k_akma) = ue.key(key)?;
         let info = json!({ "supi": ue.supi, "aKId": a_kid, "kAkma": k_akma });
-        let result = self.af.aanf.post("/naanf-akma/v1/register-anchorkey", &info).await;
+        let result = af.aanf.post("/naanf-akma/v1/register-anchorkey", &info).await;
         self.record_write(ue, Step::Register(key), began, result.map(drop))
     }
 
-    async fn remove(&self, ue: &Contested) -> Result<(), Failure> {
+    async fn remove(&self, af: &Af, ue: &Contested) -> Result<(), Failure> {
         let began = self.now();
-        match self.af.aanf.post("/naanf-akma/v1/remove-context", &json!({ "supi": ue.supi })).await {
+        match af.aanf.post("/naanf-akma/v1/remove-context", &json!({ "supi": ue.supi })).await {
             Ok(_) => self.record_write(ue, Step::Remove(Some(true)), began, Ok(())),
             Err(failure) if failure.cause() == Some("AKMA_CONTEXT_NOT_FOUND") => {
                 self.record_write(ue, Step::Remove(Some(false)), began, Ok(()))
@@ -131,10 +137,10 @@ impl Race {
         }
     }
 
-    async fn retrieve(&self, ue: &Contested, key: u32) -> Result<(), Failure> {
+    async fn retrieve(&self, af: &Af, ue: &Contested, key: u32) -> Result<(), Failure> {
         let ((a_kid, k_akma), began) = (ue.key(key)?, self.now());
-        let found = match self.af.fetch_key(&a_kid).await {
-            Ok(fetched) if fetched.k_af == k_akma.k_af(&self.af.id) => true,
+        let found = match af.fetch_key(&a_kid).await {
+            Ok(fetched) if fetched.k_af == k_akma.k_af(&af.id) => true,
             Ok(_) => return Err(Failure::wrong("a K_AF that is not from the registered K_AKMA")),
             Err(failure) if failure.cause() == Some("K_AKMA_NOT_PRESENT") => false,
             Err(failure) => return Err(failure),

@@ -27,9 +27,14 @@ impl Program {
         Self { path: path.into(), subcommand: None }
     }
 
+    /// For a program that has all of `kedge` behind a subcommand.
+    pub fn behind(self, subcommand: &'static str) -> Self {
+        Self { subcommand: Some(subcommand), ..self }
+    }
+
     /// The running program, which has all of `kedge` behind a subcommand of that name.
     pub fn built_in() -> anyhow::Result<Self> {
-        Ok(Self { path: std::env::current_exe()?, subcommand: Some("kedge") })
+        Ok(Self::at(std::env::current_exe()?).behind("kedge"))
     }
 
     /// Takes no settings from the environment of the caller.

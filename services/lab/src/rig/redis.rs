@@ -26,6 +26,7 @@ pub struct Redis {
     pub nodes: Vec<RedisNode>,
     pub sentinels: Vec<RedisNode>,
     topology: Topology,
+    settings: String,
     key_file: PathBuf,
     _folder: TempDir,
 }
@@ -58,16 +59,21 @@ impl Redis {
         let folder = tempfile::tempdir()?;
         let key_file = folder.path().join("kedge.key");
         fs::write(&key_file, Secret::<32>::random().expose_hex())?;
-        let mut redis =
-            Self { nodes: Vec::new(), sentinels: Vec::new(), topology, key_file, _folder: folder };
-
         let settings = format!(
             "save ''\nappendonly yes\nrepl-diskless-sync-delay 0\nmasteruser rig\nmasterauth rig\n{settings}"
         );
+        let mut redis = Self {
+            nodes: Vec::new(),
+            sentinels: Vec::new(),
+            topology,
+            settings: settings.clone(),
+            key_file,
+            _folder: folder,
+        };
         match topology {
             Topology::Single => redis.nodes.push(RedisNode::start(&settings, &[]).await?),
             Topology::Sentinel => redis.start_sentinel(&settings, sentinel_settings).await?,
-            Topology::Cluster => redis.start_cluster(&settings).await?,
+            Topology::Cluster => redis.start_cluster().await?,
         }
         Ok(redis)
     }
@@ -94,12 +100,12 @@ impl Redis {
             .await
     }
 
-    async fn start_cluster(&mut self, settings: &str) -> anyhow::Result<()> {
-        let settings = format!(
-            "{settings}\ncluster-enabled yes\ncluster-node-timeout {DOWN_AFTER_MILLIS}\ncluster-require-full-coverage no"
+    async fn start_cluster(&mut self) -> anyhow::Result<()> {
+        self.settings += &format!(
+            "\ncluster-enabled yes\ncluster-node-timeout {DOWN_AFTER_MILLIS}\ncluster-require-full-coverage no"
         );
         for _ in 0..6 {
-            self.nodes.push(RedisNode::start(&settings, &[]).await?);
+            self.nodes.push(RedisNode::start(&self.settings, &[]).await?);
         }
         let (primaries, replicas) = self.nodes.split_at(3);
         for (epoch, (primary, slots)) in
@@ -120,11 +126,29 @@ impl Redis {
             let replicate = format!("CLUSTER REPLICATE {}", primary.query::<String>("CLUSTER MYID")?);
             eventually("a replica knows its primary", async || replica.query::<()>(&replicate).ok()).await?;
         }
-        self.replicas_in_step(3).await?;
+        self.cluster_formed().await
+    }
+
+    /// Gives the first primary of a Cluster one more replica.
+    pub async fn add_cluster_replica(&mut self) -> anyhow::Result<()> {
+        let replica = RedisNode::start(&self.settings, &[]).await?;
+        for other in &self.nodes {
+            replica
+                .query::<()>(&format!("CLUSTER MEET 127.0.0.1 {} {}", other.public_port, other.bus_port))?;
+        }
+        let replicate = format!("CLUSTER REPLICATE {}", self.primary()?.query::<String>("CLUSTER MYID")?);
+        eventually("a replica knows its primary", async || replica.query::<()>(&replicate).ok()).await?;
+        self.nodes.push(replica);
+        self.cluster_formed().await
+    }
+
+    async fn cluster_formed(&self) -> anyhow::Result<()> {
+        let replicas = self.nodes.len() - 3;
+        self.replicas_in_step(replicas).await?;
         let agrees = |node: &RedisNode| {
             let text = |command| node.query::<String>(command).unwrap_or_default();
             text("CLUSTER INFO").contains("cluster_state:ok")
-                && text("CLUSTER NODES").matches("slave").count() == 3
+                && text("CLUSTER NODES").matches("slave").count() == replicas
         };
         eventually("the Cluster has formed", async || self.nodes.iter().all(agrees).then_some(())).await
     }
