@@ -78,6 +78,8 @@ spec:
           securityContext: {{ toJson $.Values.securityContext }}
           volumeMounts:
             - { name: config, mountPath: /etc/kedge/config, readOnly: true }
+            # For `kedge store backup`.
+            - { name: tmp, mountPath: /tmp }
             {{- range $index, $folder := $folders }}
             - { name: secret-{{ $index }}, mountPath: /etc/kedge/{{ $folder }}, readOnly: true }
             {{- end }}
@@ -86,6 +88,7 @@ spec:
             {{- end }}
       volumes:
         - { name: config, configMap: { name: {{ $name }}-config } }
+        - { name: tmp, emptyDir: {} }
         {{- range $index, $folder := $folders }}
         - { name: secret-{{ $index }}, secret: {{ get $secrets $folder | toJson }} }
         {{- end }}
