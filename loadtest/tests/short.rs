@@ -24,37 +24,27 @@ fn report(line: &str, code: i32, name: &str) -> Value {
     serde_json::from_slice(&fs::read(folder.path().join(format!("{name}.json"))).unwrap()).unwrap()
 }
 
-/// Drills mostly wait, so several run at once.
-fn drills_find_no_breach(names: &[&str]) {
+/// Drills mostly wait, so a few run at once.
+#[test]
+fn a_single_fault_breaks_no_invariant() {
+    let drill = |name: &str| {
+        let report = report(&format!("drill {name} --short"), 0, &format!("drill-{name}"));
+        assert_eq!(report["answered_writes_lost"], 0, "{name}");
+        assert_ne!(report["marks"], json!([]), "{name}");
+        if name.contains("primary") {
+            assert_ne!(report["procedures_failed"], 0, "{name} must have been felt");
+        }
+    };
+    let lanes: [&[&str]; 3] = [
+        &["kill-primary-cluster", "partition-primary-cluster", "lose-udm"],
+        &["kill-primary-sentinel", "partition-primary-sentinel", "isolate-member", "scale"],
+        &["kill-member", "freeze-member", "cut-off-redis", "restart-in-turn"],
+    ];
     std::thread::scope(|scope| {
-        for name in names {
-            scope.spawn(move || {
-                let report = report(&format!("drill {name} --short"), 0, &format!("drill-{name}"));
-                assert_eq!(report["answered_writes_lost"], 0, "{name}");
-                assert_ne!(report["marks"], json!([]), "{name}");
-                if name.contains("primary") || *name == "lose-udm" {
-                    assert_ne!(report["procedures_failed"], 0, "{name} must have been felt");
-                }
-            });
+        for lane in lanes {
+            scope.spawn(move || lane.iter().copied().for_each(drill));
         }
     });
-}
-
-#[test]
-fn drills_on_a_member() {
-    drills_find_no_breach(&["kill-member", "freeze-member"]);
-    drills_find_no_breach(&["isolate-member", "cut-off-redis"]);
-}
-
-#[test]
-fn drills_on_the_redis_primary() {
-    drills_find_no_breach(&["kill-primary-sentinel", "kill-primary-cluster"]);
-    drills_find_no_breach(&["partition-primary-sentinel", "partition-primary-cluster"]);
-}
-
-#[test]
-fn drills_on_the_udm_and_planned_changes() {
-    drills_find_no_breach(&["lose-udm", "restart-in-turn", "scale"]);
 }
 
 #[test]
@@ -86,8 +76,11 @@ fn benchmarks_measure_both_sides() {
         let report = report(&line, 0, &format!("bench-{name}"));
         assert!(sides.iter().all(|side| report["sides"][side]["cpu_us"]["total"].is_f64()), "{report}");
     }
-    let overload =
-        report("bench overload --cpu-limit 50 --round 200ms --duration 300ms", 0, "bench-overload");
+    let overload = report(
+        "bench overload --cpu-limit 50 --in-flight 4 --round 200ms --duration 300ms",
+        0,
+        "bench-overload",
+    );
     assert!(overload["share_of_peak"].is_f64(), "{overload}");
     let threads = report("bench one-connection --duration 500ms --in-flight 8", 0, "bench-one-connection");
     assert_ne!(threads["cores_by_thread"], json!({}));

@@ -17,8 +17,6 @@ use crate::{
 };
 
 const TIMES: f64 = 3.0;
-/// The peak is the best of these.
-const IN_FLIGHT: [usize; 3] = [32, 128, 384];
 /// Enough that the client's own bound on calls is not what refuses.
 const CONNECTIONS: usize = 8;
 const UES: u32 = 100_000;
@@ -30,7 +28,10 @@ pub(crate) struct Overload {
     /// Hold the member to this percentage of one core, so that the generator can outrun it; 0 for no limit
     #[arg(long, value_name = "PERCENT", default_value_t = 20, value_parser = value_parser!(u16))]
     cpu_limit: u16,
-    /// The length of each of three tries at finding the peak
+    /// The peak is the best of one round with each of these
+    #[arg(long, value_name = "N,…", default_value = "32,128,384", value_delimiter = ',')]
+    in_flight: Vec<u16>,
+    /// The length of such a round
     #[arg(long, default_value = "4s", value_parser = crate::duration)]
     round: Duration,
     /// The length of the overload
@@ -58,8 +59,9 @@ impl Overload {
             load.expect_no_wrong_answer()?;
             anyhow::Ok((usage::cpu(member.id())?.saturating_sub(before).as_secs_f64() / load.seconds, load))
         };
-        for in_flight in IN_FLIGHT {
-            let (cores, load) = measure("finding the peak", self.round, Pace::InFlight(in_flight)).await?;
+        for &in_flight in &self.in_flight {
+            let (cores, load) =
+                measure("finding the peak", self.round, Pace::InFlight(in_flight.into())).await?;
             if load.succeeded_per_second > peak {
                 (peak, cores_at_peak) = (load.succeeded_per_second, cores);
             }

@@ -10,6 +10,7 @@ use crate::workload::Consumers;
 
 const PROBE_EVERY: Duration = Duration::from_millis(200);
 const PROBE_TIMEOUT: Duration = Duration::from_millis(500);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub(super) struct Address {
@@ -43,7 +44,7 @@ impl Balancer {
         let mut in_use = roots(&*self.members.borrow());
         loop {
             let members = self.members.borrow().clone();
-            let answers = join_all(members.iter().map(|member| self.is_ready(member))).await;
+            let answers = join_all(members.iter().map(|member| self.is_ready(member, PROBE_TIMEOUT))).await;
             let ready = roots(
                 members.iter().zip(answers).filter_map(|(member, is_ready)| is_ready.then_some(member)),
             );
@@ -60,22 +61,21 @@ impl Balancer {
         }
     }
 
-    pub(super) async fn is_ready(&self, member: &Address) -> bool {
-        self.get(member, "/readyz").await.is_some_and(|response| response.status.is_success())
+    /// Whether this member is ready and sees `count` members serving, itself included.
+    pub(super) async fn sees(&self, member: &Address, count: usize) -> bool {
+        let response = self.get(member, "/status", STATUS_TIMEOUT).await;
+        let status: Value = response.and_then(|it| serde_json::from_slice(&it.body).ok()).unwrap_or_default();
+        let members = status.get("members").and_then(Value::as_array).into_iter().flatten();
+        members.filter(|member| member.get("up") == Some(&Value::Bool(true))).count() == count
+            && self.is_ready(member, STATUS_TIMEOUT).await
     }
 
-    /// How many members this one sees serving, itself included.
-    pub(super) async fn members_up(&self, member: &Address) -> Option<usize> {
-        let status: Value = serde_json::from_slice(&self.get(member, "/status").await?.body).ok()?;
-        let members = status.get("members")?.as_array()?;
-        Some(members.iter().filter(|member| member.get("up") == Some(&Value::Bool(true))).count())
+    async fn is_ready(&self, member: &Address, timeout: Duration) -> bool {
+        self.get(member, "/readyz", timeout).await.is_some_and(|response| response.status.is_success())
     }
 
-    async fn get(&self, member: &Address, path: &str) -> Option<Response> {
-        self.client
-            .send(&member.admin, &Request::new(Method::GET, path, Deadline::after(PROBE_TIMEOUT)))
-            .await
-            .ok()
+    async fn get(&self, member: &Address, path: &str, timeout: Duration) -> Option<Response> {
+        self.client.send(&member.admin, &Request::new(Method::GET, path, Deadline::after(timeout))).await.ok()
     }
 }
 

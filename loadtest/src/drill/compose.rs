@@ -127,7 +127,7 @@ impl Ground for Compose {
             Drill::KillPrimarySentinel => self.lose_primary(stage, true).await?,
             Drill::PartitionPrimarySentinel => self.lose_primary(stage, false).await?,
             Drill::LoseUdm => {
-                cause(stage, "UDM killed", &["kill", peers], &["start", peers], async { Ok(()) }).await?
+                cause(stage, "UDM killed", &["kill", peers], &["start", peers], stage.is_felt()).await?
             }
             Drill::RestartInTurn => {
                 stage.strike("restarts begin");

@@ -145,6 +145,7 @@ impl Ground for Local {
             Drill::LoseUdm => {
                 stage.strike("UDM stopped");
                 self.peers.stop().await;
+                stage.is_felt().await?;
                 stage.repair_later("UDM started").await;
                 self.peers.listen()?;
             }

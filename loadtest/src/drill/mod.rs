@@ -75,7 +75,7 @@ pub(crate) struct Options {
     /// Show a breach: lose the Redis primary with replica_acks = 0, after holding its replication back
     #[arg(long = "unsafe")]
     is_unsafe: bool,
-    /// Procedures started each second [default: 200, or 25 with --short]
+    /// Procedures started each second [default: 200, or 15 with --short]
     #[arg(long, value_parser = value_parser!(u16).range(5..=5000))]
     rate: Option<u16>,
     #[command(flatten)]
@@ -138,7 +138,7 @@ impl Options {
 
     async fn on(&self, mut ground: impl Ground, drill: Drill) -> anyhow::Result<()> {
         let (rate, hold) =
-            if self.short { (25, Duration::from_secs(2)) } else { (200, Duration::from_secs(10)) };
+            if self.short { (15, Duration::from_secs(2)) } else { (200, Duration::from_secs(10)) };
         let variant =
             self.compose.as_ref().map_or(if self.is_unsafe { "-unsafe" } else { "" }, |_| "-compose");
         let (rate, name) = (self.rate.unwrap_or(rate), format!("drill-{}{variant}", name_of(&drill)));

@@ -133,13 +133,18 @@ impl Stage {
         eventually("procedures succeed", async || (succeeded() >= count).then_some(())).await
     }
 
+    /// Waits until one more procedure has failed.
+    pub(super) async fn is_felt(&self) -> anyhow::Result<()> {
+        let before = self.traffic.history.borrow().len();
+        let has_failed = || self.traffic.history.borrow().iter().skip(before).any(|it| it.failure.is_some());
+        eventually("the fault is felt", async || has_failed().then_some(())).await
+    }
+
     /// Waits until each of these members is ready and sees exactly `count`, itself included.
     pub(super) async fn all_see(&self, members: &[Address], count: usize) -> anyhow::Result<()> {
         let balancer = &self.traffic.balancer;
         for member in members {
-            let sees = async || {
-                (balancer.members_up(member).await? == count && balancer.is_ready(member).await).then_some(())
-            };
+            let sees = async || balancer.sees(member, count).await.then_some(());
             eventually(&format!("{} is ready and sees {count} members", member.sbi), sees).await?;
         }
         Ok(())

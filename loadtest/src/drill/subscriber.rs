@@ -184,3 +184,78 @@ impl Subscriber {
         findings.expect(Invariant::OneUse, !yields, "a challenge has yielded K_SEAF twice")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use futures_util::future::BoxFuture;
+    use kedge_keys::{KAusf, Secret};
+    use kedge_lab::rig;
+    use kedge_sbi::{Cause, Request, Response, Service};
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::workload::AF;
+
+    /// Gives one answer to everything.
+    struct Stubborn(Result<Value, Cause>);
+
+    impl Service for Stubborn {
+        fn serve(&self, _: Request) -> BoxFuture<'_, Response> {
+            let refuse = |cause: &Cause| cause.because("no").into();
+            Box::pin(async move { self.0.as_ref().map_or_else(refuse, Response::ok) })
+        }
+    }
+
+    fn ue(key: u8) -> Ue {
+        Ue { k_ausf: Some(KAusf(Secret::new([key; 32]))), ..Ue::numbered(1) }
+    }
+
+    /// What one step finds, for a UE that has been served under keys 1 and then 2.
+    async fn breaches(step: Step, answer: Result<Value, Cause>) -> Vec<Invariant> {
+        let (_server, root) = rig::serve(Arc::new(Stubborn(answer))).unwrap();
+        let res_star = ResStar(Secret::random());
+        let key = |number| Key {
+            ue: ue(number),
+            link: root.join("/"),
+            res_star: res_star.clone(),
+            counter: 5,
+            was_served: true,
+        };
+        let mut subscriber = Subscriber { answered: vec![key(1), key(2)], ..Subscriber::new(1) };
+        let (via, findings) =
+            (Consumers::new(std::slice::from_ref(&root), false).unwrap(), Findings::default());
+        subscriber.take(step, &via, &findings).await.ok();
+        Invariant::ALL.map(|(it, _)| it).into_iter().filter(|it| findings.tally(*it).breaches > 0).collect()
+    }
+
+    #[tokio::test]
+    async fn each_invariant_can_be_found_broken() {
+        use Invariant::*;
+        let k_af = |key| {
+            let k_af = ue(key).k_af(&format!("{AF}.0100000002").parse().unwrap()).unwrap();
+            Ok(json!({ "kaf": k_af, "expiry": "2100-01-01T00:00:00Z" }))
+        };
+        let sor = |key, counter: u16| {
+            let key = ue(key).k_ausf.unwrap();
+            let (mac, xmac) =
+                (key.sor_mac(0x0e, counter, Some(&[0, 0xf1, 0x10, 8, 0])), key.sor_acknowledgement(counter));
+            Ok(json!({ "counterSor": format!("{counter:04x}"), "sorMacIausf": mac, "sorXmacIue": xmac }))
+        };
+        for (step, answer, expected) in [
+            (Step::Steer, sor(2, 6), &[][..]),
+            (Step::Steer, Err(Cause::SystemFailure), &[]),
+            (Step::Steer, sor(2, 5), &[NothingLost, CountersRise]),
+            (Step::Steer, sor(1, 6), &[NothingLost, LatestOnly]),
+            (Step::Steer, sor(3, 6), &[RightKey]),
+            (Step::Steer, Err(Cause::ContextNotFound), &[NothingLost]),
+            (Step::Retrieve, k_af(1), &[RightKey]),
+            (Step::RetrieveReplaced, k_af(1), &[LatestOnly]),
+            (Step::Replay, Ok(json!({ "kseaf": "00" })), &[OneUse]),
+            (Step::Authenticate, Err(Cause::UserNotFound), &[TroubleIs5xx]),
+        ] {
+            assert_eq!(breaches(step, answer).await, expected, "{}", json!(step));
+        }
+    }
+}
