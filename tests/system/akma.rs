@@ -204,3 +204,18 @@ async fn an_old_or_expired_key_makes_the_aanf_ask_for_a_new_authentication_once(
         af.agree_on_key(&ue).await.unwrap();
     }
 }
+
+#[tokio::test]
+async fn a_key_registered_by_gpsi_is_served_with_that_identity() {
+    let (member, gpsi) = (Core::new().member(json!({})).await, "msisdn-4915112345678");
+    assert_eq!(
+        summary(&post(&member, REGISTER, json!({ "gpsi": gpsi, "aKId": A_KID, "kAkma": K_AKMA })).await),
+        "200"
+    );
+    for (features, identity) in [("1", json!(gpsi)), ("0", Value::Null)] {
+        let data = body(
+            &post(&member, RETRIEVE, json!({ "afId": AF_ID, "aKId": A_KID, "suppFeat": features })).await,
+        );
+        assert_eq!((data["kaf"].is_string(), &data["gpsi"]), (true, &identity));
+    }
+}

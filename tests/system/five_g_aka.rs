@@ -329,3 +329,12 @@ async fn neither_the_log_nor_the_store_shows_a_key_or_a_supi() {
         }
     }
 }
+
+#[tokio::test]
+async fn disaster_roaming_is_passed_to_the_udm() {
+    let core = Core::new();
+    let member = core.member(json!({})).await;
+    post(&member, AUTHENTICATIONS, with(authentication_info(SUCI), json!({ "disasterRoamingInd": true })))
+        .await;
+    assert_eq!(core.udm.bodies("generate-auth-data")[0]["disasterRoamingInd"], true);
+}

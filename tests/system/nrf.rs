@@ -296,3 +296,19 @@ async fn through_an_scp_the_target_is_named_or_left_to_be_discovered() {
     assert_eq!(targets, [never_called.root.as_str(), moved_to]);
     assert!(never_called.requests("").is_empty());
 }
+
+#[tokio::test]
+async fn an_scp_is_told_the_routing_indicator_by_which_to_find_the_aanf() {
+    let (core, scp) = (Core::new(), Peer::new(Udm::new(UdmConfig::default()).router()));
+    let member = core.member(json!({ "roles": ["ausf"], "peers": { "udm": null, "scp": scp.root } })).await;
+    amf([&member])
+        .authenticate(&mut Ue { routing_indicator: "0012".parse().unwrap(), ..Ue::numbered(1) })
+        .await
+        .unwrap();
+    scp.awaited(REGISTER, 1).await;
+    let headers = scp.requests(REGISTER).remove(0).headers;
+    assert_eq!(
+        [&headers["3gpp-sbi-discovery-target-nf-type"], &headers["3gpp-sbi-discovery-routing-indicator"]],
+        ["AANF", "0012"]
+    );
+}

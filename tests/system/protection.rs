@@ -197,3 +197,18 @@ async fn no_counter_repeats_over_three_members_while_the_owner_is_killed() {
     let (_, before) = tokio::join!(join_all((0..12).map(|index| client(index % 2 == 0))), kill);
     assert!(before < 1000 && used.borrow().len() > 1150, "{before} of {}", used.borrow().len());
 }
+
+#[tokio::test]
+async fn only_a_udm_that_negotiates_it_is_redirected() {
+    let (core, redis) = (Core::new(), Redis::start(Topology::Single).await.unwrap());
+    let members = core.set(&redis, 2, json!({})).await;
+    let ue = registered(&members[0], ue_of(&members, 1).await).await;
+    let info = json!({ "ackInd": false, "upuAckInd": false, "upuDataList": [{ "routingId": "1" }] });
+    for service in ["sor", "upu"] {
+        let path = format!("/nausf-{service}protection/v1/{}/ue-{service}", ue.supi.as_str());
+        assert_eq!(summary(&post(&members[0], &path, info.clone()).await), "200");
+        let redirect =
+            post(&members[0], &path, with(info.clone(), json!({ "supportedFeatures": "1" }))).await;
+        assert_eq!(redirect.location(), Some(members[1].sbi.join(path)));
+    }
+}

@@ -114,6 +114,9 @@ async fn ask_aanf(nef: &Nef, asked: &AkmaAfKeyRequest, deadline: Deadline) -> Re
         (_, Some(cause @ Cause::RoamingAkmaServiceDenied)) => {
             Err(cause.because("this AF may not serve the UE in the network that it is visiting"))
         }
+        (_, Some(cause @ Cause::InsufficientResources)) => {
+            Err(cause.because("this K_AKMA serves no more AF_IDs"))
+        }
         (StatusCode::FORBIDDEN, _) if !response.challenges_our_token() => Err(Cause::Forbidden
             .because("the AAnF gives this AF no key: its K_AF has expired, or policy forbids it")),
         _ => Err(response.unexpected(NfType::Aanf)),
