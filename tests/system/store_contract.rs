@@ -50,7 +50,7 @@ async fn secured(topology: Topology, replica_acks: u8) {
     let tls = format!(
         "tls-ca-cert-file {ca}\ntls-cert-file {cert}\ntls-key-file {key}\ntls-replication yes\nuser default off"
     );
-    let rights = "~kedge:* +ping +select +scan +get +set +del +zadd +zrem +zrange +hset +hdel +hgetall +time +evalsha +script|load +wait +cluster|info +cluster|slots";
+    let rights = "~kedge:* +ping +select +scan +mget +mset +del +zadd +zrem +zrange +hset +hdel +hgetall +time +evalsha +script|load +wait +cluster|info +cluster|slots";
     let nodes = format!("{tls}\ntls-cluster yes\nuser kedge on >p@ss {rights}");
     let sentinels =
         format!("{tls}\nuser watcher on >watch +ping +sentinel|master +sentinel|get-master-addr-by-name");

@@ -21,7 +21,7 @@ async fn a_set_runs_on_mutual_tls_throughout() {
     );
     let router = Arc::new(Udm::new(UdmConfig::default()).router());
     let _udm =
-        Server::start_with(listener, Some(tls.load("udm").unwrap()), router, Limits::default()).unwrap();
+        Server::start_with(listener, Some(tls.load("udm").unwrap()), router, Limits::default(), &[]).unwrap();
     let mut members =
         Core::new().set(&redis, 2, json!({ "sbi": { "tls": secured.tls(), "core_clients": ["amf.example.org"] }, "peers": { "udm": udm } })).await;
 

@@ -61,13 +61,14 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let (router, limits) = (Arc::new(sbi.router), config.sbi.limits());
     tracing::debug!(sbi = ?router.operations().collect::<Vec<_>>(), nef = ?nef.iter().flat_map(|nef| nef.router.operations()).collect::<Vec<_>>(), "routes");
     consumer.reach_in_process(&router);
-    let mut servers = vec![Server::start_with(listener, sbi.tls, router.clone(), limits)?];
+    let mut servers = vec![Server::start_with(listener, sbi.tls, router.clone(), limits, set.helpers())?];
     if let Some(nef) = nef {
         servers.push(Server::start_with(
             bind("nef.listen", config.nef.listen)?,
             nef.tls,
             Arc::new(nef.router),
             limits,
+            set.helpers(),
         )?);
     }
     set.join().await?;

@@ -68,7 +68,9 @@ checked_text! {
 
 impl SupiPattern {
     pub(crate) fn matches(&self, supi: &Supi) -> bool {
-        self.0.strip_suffix('*').map_or(self.0 == supi.as_str(), |start| supi.as_str().starts_with(start))
+        self.0
+            .strip_suffix('*')
+            .map_or(self.as_str() == supi.as_str(), |start| supi.as_str().starts_with(start))
     }
 }
 

@@ -65,6 +65,7 @@ impl Application {
             Some(tls.load("the AF").map_err(Error::msg)?),
             router(Api::new("", &site).on(Method::GET, "/", page)),
             Limits::default(),
+            &[],
         )?;
         Server::start(
             notifications,

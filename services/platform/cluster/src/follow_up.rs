@@ -6,9 +6,8 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use futures_util::{StreamExt, future::join_all, stream};
-use kedge_sbi::{Cause, DateTime, Deadline, Throttle};
+use kedge_sbi::{Cause, DateTime, Deadline, Throttle, trace};
 use kedge_store::{Name, Partition};
-use opentelemetry::context::FutureExt;
 use tokio::{task::JoinHandle, time::sleep};
 
 use crate::{Nf, Role, context::Work, telemetry::count_follow_up};
@@ -64,9 +63,9 @@ impl<R: Role> Nf<R> {
         let tries = async move {
             let outcomes = join_all(work.iter().map(|work| nf.try_job(name, work))).await;
             nf.backlog.note(name, outcomes.iter().any(Option::is_none));
-            nf.set().tasks.spawn(nf.clone().settle(name, work, outcomes).with_current_context());
+            nf.set().threads.spawn(trace::within(trace::current(), nf.clone().settle(name, work, outcomes)));
         };
-        Some(self.set().tasks.spawn(tries.with_current_context()))
+        Some(self.set().threads.spawn(trace::within(trace::current(), tries)))
     }
 
     async fn try_job(&self, name: Name, work: &Work<R::Job>) -> Option<R::Outcome> {

@@ -82,8 +82,12 @@ impl<R: Role> Nf<R> {
         if let Some(owner) = self.set.membership.other_owner(R::NF_TYPE, ue.partition()) {
             issue.copies = Copies::AtOwner;
             count_routed(R::NF_TYPE, "forward", "member");
-            match trace::step(SpanKind::Client, "forward", forward(&owner, ue, &command, issue, deadline))
-                .await
+            match trace::step(
+                SpanKind::Client,
+                "forward",
+                Box::pin(forward(&owner, ue, &command, issue, deadline)),
+            )
+            .await
             {
                 Ok(reply) => return reply,
                 Err(why) => tracing::debug!(owner = owner.name(), why, "serving in the owner's place"),

@@ -4,8 +4,8 @@ use std::convert::Infallible;
 
 use bytes::Bytes;
 use kedge_keys::{Malformed, Secret};
+pub(crate) use kedge_store::wiped;
 use prost::Message;
-use zeroize::Zeroizing;
 
 /// A value with a stored form.
 pub trait Stored: Clone + PartialEq + Send + Sync + Unpin + 'static {
@@ -40,11 +40,6 @@ pub(crate) fn encode(value: &impl Stored) -> Bytes {
 
 pub(crate) fn decode<T: Stored>(octets: Bytes) -> Result<T, Malformed> {
     T::from_message(T::Message::decode(octets).map_err(|_| Malformed::expected("a protobuf message"))?)
-}
-
-/// A buffer that is wiped when its last slice is dropped.
-pub(crate) fn wiped(octets: Vec<u8>) -> Bytes {
-    Bytes::from_owner(Zeroizing::new(octets))
 }
 
 /// Reads a field that holds text, if it is there.

@@ -2,6 +2,7 @@
 
 use std::{sync::LazyLock, time::Instant};
 
+use futures_util::FutureExt;
 use kedge_sbi::{
     Cause, NfType, Problem, Throttle,
     metrics::{self, Counter, Histogram, Label},
@@ -24,21 +25,26 @@ pub(crate) fn count_follow_up(role: NfType, result: &'static str) {
 }
 
 /// Runs a call to the store, in a span and against the clock.
-pub(crate) async fn measured<T>(
+pub(crate) fn measured<T>(
     name: &'static str,
     call: impl Future<Output = Result<T, StoreError>>,
-) -> Result<T, Problem> {
+) -> impl Future<Output = Result<T, Problem>> {
+    let started = Instant::now();
+    trace::step(SpanKind::Client, name, call).map(move |result| {
+        time_store_call(name, started, result.is_ok());
+        result.map_err(store_trouble)
+    })
+}
+
+fn time_store_call(name: &'static str, started: Instant, is_ok: bool) {
     static CALLS: LazyLock<Histogram<f64>> = LazyLock::new(|| {
         metrics::seconds("kedge.store.duration", "Calls to the store, by operation and result")
     });
-    let started = Instant::now();
-    let result = trace::step(SpanKind::Client, name, call).await;
     let labels = [
         Label::new("operation", name.trim_start_matches("store ")),
-        Label::new("result", if result.is_ok() { "ok" } else { "error" }),
+        Label::new("result", if is_ok { "ok" } else { "error" }),
     ];
     CALLS.record(started.elapsed().as_secs_f64(), &labels);
-    result.map_err(store_trouble)
 }
 
 /// Trouble is always a 5xx: on a 404, an AMF would tell the phone to stop using its SIM.

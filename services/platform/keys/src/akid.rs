@@ -46,7 +46,7 @@ impl AKid {
             ATidEncoding::Base64 => BASE64_STANDARD.encode(a_tid.0),
             ATidEncoding::Base64Url => BASE64_URL_SAFE_NO_PAD.encode(a_tid.0),
         };
-        Self(format!("rid{}.atid{a_tid}@{realm}", rid.as_str()))
+        Self(format!("rid{}.atid{a_tid}@{realm}", rid.as_str()).into())
     }
 
     pub fn routing_indicator(&self) -> Option<RoutingIndicator> {

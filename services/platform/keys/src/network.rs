@@ -46,7 +46,7 @@ impl Plmn {
     }
 
     pub fn serving_network_name(&self) -> ServingNetworkName {
-        ServingNetworkName(format!("5G:{}.3gppnetwork.org", self.labels()))
+        ServingNetworkName(format!("5G:{}.3gppnetwork.org", self.labels()).into())
     }
 }
 

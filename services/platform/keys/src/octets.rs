@@ -45,8 +45,15 @@ impl<const N: usize> TryFrom<&[u8]> for Octets<N> {
 /// Lower case, because free5GC compares HXRES* as text.
 impl<const N: usize> fmt::Display for Octets<N> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&hex::encode(self.0))
+        f.write_str(&to_hex(&self.0))
     }
+}
+
+/// `hex::encode` goes through a `char` for each digit.
+fn to_hex(octets: &[u8]) -> String {
+    let mut digits = vec![0; 2 * octets.len()];
+    hex::encode_to_slice(octets, &mut digits).ok();
+    String::from_utf8(digits).unwrap_or_default()
 }
 
 impl<const N: usize> fmt::Debug for Octets<N> {
@@ -85,7 +92,7 @@ impl<const N: usize> Secret<N> {
     }
 
     pub fn expose_hex(&self) -> Zeroizing<String> {
-        Zeroizing::new(hex::encode(&self.0[..]))
+        Zeroizing::new(to_hex(&self.0))
     }
 
     /// The `LEN` octets from offset `AT` on; the range is checked at compile time.

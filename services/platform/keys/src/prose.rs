@@ -46,7 +46,7 @@ checked_text! {
 impl PrukId {
     /// 64 random bits as an NAI.
     pub fn random(home: &Plmn) -> Self {
-        Self(format!("{}@{}", Octets::<8>::random(), realm(home)))
+        Self(format!("{}@{}", Octets::<8>::random(), realm(home)).into())
     }
 
     /// The network in its realm, whose MNC has three digits there.

@@ -72,13 +72,13 @@ macro_rules! serde_as_text {
     };
 }
 
-/// Defines a string type that holds only text for which `valid` is true.
+/// Defines a string type that holds only text for which `valid` is true, and is cheap to clone.
 #[macro_export]
 macro_rules! checked_text {
     ($(#[$meta:meta])* $vis:vis $name:ident, expected: $expected:expr, valid: $valid:expr $(,)?) => {
         $(#[$meta])*
         #[derive(Clone, PartialEq, Eq, Hash)]
-        $vis struct $name(String);
+        $vis struct $name(std::sync::Arc<str>);
 
         impl $name {
             $vis fn as_str(&self) -> &str {
@@ -92,7 +92,7 @@ macro_rules! checked_text {
             fn from_str(text: &str) -> Result<Self, Self::Err> {
                 let valid: fn(&str) -> bool = $valid;
                 match valid(text) {
-                    true => Ok(Self(text.to_owned())),
+                    true => Ok(Self(text.into())),
                     false => Err($crate::Malformed::expected($expected)),
                 }
             }

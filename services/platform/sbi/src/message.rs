@@ -1,6 +1,11 @@
 //! Requests and responses, the same for producers and consumers.
 
-use std::{fmt, str::FromStr, sync::Arc, time::Duration};
+use std::{
+    fmt::{self, Write},
+    str::FromStr,
+    sync::Arc,
+    time::Duration,
+};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
@@ -339,14 +344,18 @@ fn keep_only(headers: &HeaderMap, names: &[HeaderName]) -> HeaderMap {
 }
 
 fn to_json(body: &impl Serialize) -> Bytes {
-    serde_json::to_vec(body)
-        .inspect_err(|error| tracing::error!(%error, "a body cannot be written as JSON"))
-        .unwrap_or_default()
-        .into()
+    let mut text = Vec::with_capacity(512);
+    if let Err(error) = serde_json::to_writer(&mut text, body) {
+        tracing::error!(%error, "a body cannot be written as JSON");
+        text.clear();
+    }
+    text.into()
 }
 
 pub(crate) fn set_header(headers: &mut HeaderMap, name: HeaderName, value: impl fmt::Display) {
-    match HeaderValue::try_from(value.to_string()) {
+    let mut text = String::with_capacity(128);
+    write!(text, "{value}").ok();
+    match HeaderValue::try_from(text) {
         Ok(value) => drop(headers.insert(name, value)),
         Err(_) => tracing::error!(%name, "a header value holds forbidden characters"),
     }

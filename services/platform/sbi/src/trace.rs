@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, fmt, sync::LazyLock};
 
+use futures_util::{TryFutureExt, future::Either};
 use http::{HeaderMap, HeaderName, HeaderValue};
 pub use opentelemetry::trace::SpanKind;
 use opentelemetry::{
@@ -24,20 +25,30 @@ pub fn enter(parent: &Context, kind: SpanKind, name: &'static str) -> Context {
 
 /// Runs a step in a span of its own, if the current trace is being recorded. Its error must hold
 /// no key and no SUPI.
-pub async fn step<T, E: fmt::Display>(
+pub fn step<T, E: fmt::Display>(
     kind: SpanKind,
     name: &'static str,
     work: impl Future<Output = Result<T, E>>,
-) -> Result<T, E> {
+) -> impl Future<Output = Result<T, E>> {
     let own = Context::map_current(|parent| {
         parent.span().span_context().is_sampled().then(|| enter(parent, kind, name))
     });
-    let context = own.unwrap_or_else(Context::current);
-    let result = work.with_context(context.clone()).await;
-    if let Err(error) = &result {
-        context.span().set_status(Status::error(error.to_string()));
+    within(own.clone(), work).inspect_err(|error| {
+        own.into_iter().for_each(|own| own.span().set_status(Status::error(error.to_string())));
+    })
+}
+
+/// The context that the current task works in, if it is part of a trace.
+pub fn current() -> Option<Context> {
+    Context::map_current(|context| context.has_active_span().then(|| context.clone()))
+}
+
+/// Runs `work` in that context. Without one, it costs nothing.
+pub fn within<F: Future>(context: Option<Context>, work: F) -> impl Future<Output = F::Output> {
+    match context {
+        Some(context) => Either::Left(work.with_context(context)),
+        None => Either::Right(work),
     }
-    result
 }
 
 /// The id of the trace that the current task works for.
@@ -57,7 +68,9 @@ pub fn extract(headers: &HeaderMap) -> Context {
 
 /// Writes the current context, if there is one.
 pub fn inject(headers: &mut HeaderMap) {
-    TraceContextPropagator::new().inject(&mut Headers(headers));
+    if let Some(context) = current() {
+        TraceContextPropagator::new().inject_context(&context, &mut Headers(headers));
+    }
 }
 
 /// The same two, for a message that has no headers.

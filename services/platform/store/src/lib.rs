@@ -15,6 +15,6 @@ mod store;
 pub use backend::Cursor;
 pub use config::{StoreConfig, StoreTls, StoreUrl};
 pub use error::StoreError;
-pub use keyring::{Keyring, Opened, Version};
+pub use keyring::{Keyring, Opened, Version, wiped};
 pub use name::{Kind, Name, Partition};
 pub use store::{Change, Store, Swapped};

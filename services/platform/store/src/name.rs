@@ -13,6 +13,13 @@ impl Name {
         Partition(self.0[0])
     }
 
+    pub(crate) fn text(&self) -> [u8; 22] {
+        let mut text = [0; 22];
+        // Sixteen octets fit exactly.
+        BASE64_URL_SAFE_NO_PAD.encode_slice(self.0, &mut text).ok();
+        text
+    }
+
     pub(crate) fn from_text(text: &str) -> Option<Self> {
         Self::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?)
     }
@@ -24,7 +31,7 @@ impl Name {
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&BASE64_URL_SAFE_NO_PAD.encode(self.0))
+        f.write_str(str::from_utf8(&self.text()).map_err(|_| fmt::Error)?)
     }
 }
 
@@ -49,6 +56,10 @@ impl Partition {
 pub struct Kind(pub u8);
 
 impl Kind {
+    pub(crate) fn is_of_records(self) -> bool {
+        self.0.is_ascii_lowercase()
+    }
+
     pub(crate) fn of_aliases(self) -> Self {
         Self(self.0.to_ascii_uppercase())
     }

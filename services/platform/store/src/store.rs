@@ -116,10 +116,7 @@ impl Store {
     pub async fn records(&self, from: Cursor) -> Result<(Vec<(Kind, Name)>, Option<Cursor>), StoreError> {
         let (keys, next) = self.backend.scan(from).await?;
         Ok((
-            keys.iter()
-                .filter(|key| key.kind.0.is_ascii_lowercase())
-                .map(|key| (key.kind, key.name))
-                .collect(),
+            keys.iter().filter(|key| key.kind.is_of_records()).map(|key| (key.kind, key.name)).collect(),
             next,
         ))
     }

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use actix::{Actor, ActorFutureExt, AtomicResponse, Context, Handler, Message, WrapFuture};
-use kedge_sbi::{Cause, DateTime, Deadline, Problem};
+use kedge_sbi::{Cause, DateTime, Deadline, Problem, trace};
 use kedge_store::{Change, Name, Opened, Swapped, Version};
-use opentelemetry::context::FutureExt;
 use tokio::task::JoinHandle;
 
 use super::{Record, residents::Ticket};
@@ -32,7 +31,7 @@ struct Held<R: Role> {
 pub(super) struct Take<R: Role, T> {
     pub step: Step<R, T>,
     pub deadline: Deadline,
-    pub trace: opentelemetry::Context,
+    pub trace: Option<opentelemetry::Context>,
     pub ticket: Ticket,
 }
 
@@ -68,7 +67,7 @@ impl<R: Role, T: 'static> Handler<Take<R, T>> for UeActor<R> {
     ) -> Self::Result {
         let mut actor = Self { nf: self.nf.clone(), name: self.name, held: self.held.take() };
         let turn = async move {
-            let taken = deadline.bound(actor.take_turn(step)).with_context(trace).await;
+            let taken = trace::within(trace, deadline.bound(actor.take_turn(step))).await;
             drop(ticket);
             (
                 actor,
@@ -141,7 +140,7 @@ impl<R: Role> UeActor<R> {
 
         if matches!(swapped, Swapped::Done(_)) && !retired.is_empty() {
             let nf = self.nf.clone();
-            self.nf.set().tasks.spawn(async move {
+            self.nf.set().threads.spawn(async move {
                 for (alias, version) in retired {
                     // One that stays behind is harmless: no record agrees with it.
                     nf.store().delete_alias(R::KIND, alias, version).await.ok();

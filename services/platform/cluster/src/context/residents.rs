@@ -6,10 +6,11 @@ use std::{
 };
 
 use actix::{Actor, Addr};
-use kedge_sbi::{Cause, Deadline, Problem};
+use kedge_sbi::{Cause, Deadline, Problem, trace};
 use kedge_store::Name;
 use lru::LruCache;
 use parking_lot::Mutex;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
     Taken,
@@ -23,8 +24,8 @@ const MAILBOX: usize = 256;
 /// How many of the longest unused actors are tried when one has to make room.
 const EVICTION_CANDIDATES: usize = 16;
 
-/// Held for each turn that is waiting or running.
-pub(super) type Ticket = Arc<()>;
+/// Held for each turn that is waiting or running: it counts the turn, and keeps its thread alive.
+pub(super) type Ticket = (Arc<()>, Option<TaskTrackerToken>);
 
 pub(crate) struct Residents<R: Role> {
     by_name: Mutex<LruCache<Name, Resident<R>>>,
@@ -33,11 +34,22 @@ pub(crate) struct Residents<R: Role> {
 /// Dropping it drops the actor's last address, which stops the actor.
 struct Resident<R: Role> {
     address: Addr<UeActor<R>>,
-    tickets: Ticket,
+    is_on_a_listener: bool,
+    tickets: Arc<()>,
     last_used: Instant,
 }
 
 impl<R: Role> Resident<R> {
+    fn start(nf: &Arc<Nf<R>>, name: Name) -> Self {
+        let (actor, home) = (UeActor::new(nf.clone(), name), nf.set().threads.home_for(name));
+        Self {
+            address: UeActor::start_in_arbiter(&home.thread, |_| actor),
+            is_on_a_listener: home.is_a_listener,
+            tickets: Arc::default(),
+            last_used: Instant::now(),
+        }
+    }
+
     fn turns(&self) -> usize {
         Arc::strong_count(&self.tickets) - 1
     }
@@ -61,7 +73,7 @@ impl<R: Role> Residents<R> {
         step: Step<R, T>,
     ) -> Result<Taken<T>, Problem> {
         let (address, ticket) = self.admit(nf, name)?;
-        let take = Take { step, deadline, trace: opentelemetry::Context::current(), ticket };
+        let take = Take { step, deadline, trace: trace::current(), ticket };
         match deadline.bound(address.send(take)).await {
             Ok(Ok(taken)) => taken,
             Ok(Err(_)) => Err(Cause::SystemFailure.because("the UE's actor has stopped")),
@@ -76,23 +88,18 @@ impl<R: Role> Residents<R> {
             let idle = oldest.find(|(_, resident)| resident.turns() == 0).map(|(name, _)| *name);
             residents.pop(&idle.ok_or(Cause::NfCongestion.because("too many UEs are being served at once"))?);
         }
-        let start = || {
-            let actor = UeActor::new(nf.clone(), name);
-            UeActor::start_in_arbiter(&nf.set().arbiter_for(name), |_| actor)
-        };
-        let resident = residents.get_or_insert_mut(name, || Resident {
-            address: start(),
-            tickets: Ticket::default(),
-            last_used: Instant::now(),
-        });
-        if !resident.address.connected() {
-            resident.address = start();
+        let (resident, threads) =
+            (residents.get_or_insert_mut(name, || Resident::start(nf, name)), &nf.set().threads);
+        let has_to_move = resident.is_on_a_listener && threads.vacates_listeners() && resident.turns() == 0;
+        if has_to_move || !resident.address.connected() {
+            *resident = Resident::start(nf, name);
         }
         if resident.turns() >= MAILBOX {
             return Err(Cause::NfCongestion.because("too many requests for this UE are waiting"));
         }
         resident.last_used = Instant::now();
-        Ok((resident.address.clone(), resident.tickets.clone()))
+        let ticket = (resident.tickets.clone(), resident.is_on_a_listener.then(|| threads.hold_listeners()));
+        Ok((resident.address.clone(), ticket))
     }
 
     pub(crate) fn stop_idle(&self, idle_time: Duration) {

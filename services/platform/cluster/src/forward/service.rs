@@ -114,7 +114,8 @@ async fn run(set: Arc<Set>, command: ForwardedCommand) -> ForwardedReply {
     let (id, trace) = (command.id, trace::from_fields(&command.trace));
     let outcome = match set.receive(command) {
         Some(receiving) => {
-            trace::step(SpanKind::Server, "kedge.v1.Member/Forward", receiving).with_context(trace).await
+            let step = async { trace::step(SpanKind::Server, "kedge.v1.Member/Forward", receiving).await };
+            step.with_context(trace).await
         }
         None => Err("this member has no such command".into()),
     };

@@ -2,26 +2,26 @@
 
 mod running;
 mod status;
+mod threads;
 
 use std::{io, net::TcpListener, sync::Arc, time::Duration};
 
-use actix::{Arbiter, ArbiterHandle};
+use actix::ArbiterHandle;
 use futures_util::future::join_all;
 use kedge_keys::Plmn;
 use kedge_proto::{Announcement, ForwardedCommand};
 use kedge_sbi::{ApiRoot, Consumer, Dialler, Identity, NfService, NfType, Offer, Throttle};
-use kedge_store::{Keyring, Name, Store, StoreError};
+use kedge_store::{Keyring, Store, StoreError};
 use parking_lot::{Mutex, RwLock};
 use tokio::{
     task::JoinSet,
     time::{sleep, timeout},
 };
 use tokio_rustls::rustls::ServerConfig;
-use tokio_util::task::TaskTracker;
 use tonic_health::server::HealthReporter;
 
-use self::running::Running;
 pub use self::status::SetStatus;
+use self::{running::Running, threads::Threads};
 use crate::{
     ActorsConfig, Callbacks, Nf, Role, SetConfig, Standing,
     forward::{self, Receiving, Seal},
@@ -29,9 +29,6 @@ use crate::{
 };
 
 const CHECK_STORE_EVERY: Duration = Duration::from_secs(1);
-
-/// Long enough for one try of a job and the turn that records it.
-const FINISH_WORK: Duration = Duration::from_secs(5);
 
 /// What the set has to know about this process.
 pub struct Local {
@@ -52,11 +49,9 @@ pub struct Set {
     pub(crate) store: Store,
     pub(crate) membership: Membership,
     pub(crate) seal: Arc<Seal>,
-    /// What should finish before the process ends.
-    pub(crate) tasks: TaskTracker,
+    pub(crate) threads: Threads,
     plmn: Plmn,
     api_root: ApiRoot,
-    arbiters: Vec<ArbiterHandle>,
     roles: RwLock<Vec<Arc<dyn Running>>>,
     callbacks: Callbacks,
     consumer: Consumer,
@@ -101,10 +96,9 @@ impl Set {
             consumer: local.consumer,
             instances: RwLock::default(),
             heartbeats: Mutex::default(),
-            arbiters: (0..actors.threads.get()).map(|_| Arbiter::new().handle()).collect(),
+            threads: Threads::start(actors.threads),
             plmn: local.plmn,
             api_root: local.api_root,
-            tasks: TaskTracker::new(),
             roles: RwLock::default(),
             background: Mutex::default(),
             config,
@@ -191,8 +185,12 @@ impl Set {
         }
     }
 
-    /// Stops being ready, and gives this member's partitions to the others.
+    /// Stops being ready, and gives this member's partitions to the others. Then its listeners may stop.
     pub async fn hand_over(&self, standing: Standing) {
+        tokio::join!(self.step_back(standing), self.threads.vacate_listeners());
+    }
+
+    async fn step_back(&self, standing: Standing) {
         self.membership.leave(standing).await;
         let all_know = async {
             while !self.membership.is_avoided() {
@@ -224,8 +222,7 @@ impl Set {
 
     /// Lets the work in progress finish, and gives up the lease.
     pub async fn leave(&self) {
-        self.tasks.close();
-        timeout(FINISH_WORK, self.tasks.wait()).await.ok();
+        self.threads.finish().await;
         let mut background = std::mem::take(&mut *self.background.lock());
         background.shutdown().await;
         // If the store is out of reach, the lease runs out by itself.
@@ -261,10 +258,9 @@ impl Set {
         self.config.advertise.as_ref().filter(|_| self.config.is_one_instance(role)).unwrap_or(&self.api_root)
     }
 
-    /// Spreads UEs over the actor threads by an octet that the partition does not depend on.
-    pub(crate) fn arbiter_for(&self, ue: Name) -> ArbiterHandle {
-        let index = usize::from(ue.0[1]) % self.arbiters.len();
-        self.arbiters.get(index).cloned().unwrap_or_else(Arbiter::current)
+    /// The threads to which a busy listener can pass requests.
+    pub fn helpers(&self) -> &[ArbiterHandle] {
+        &self.threads.helpers
     }
 
     pub(crate) fn receive(&self, command: ForwardedCommand) -> Option<Receiving> {

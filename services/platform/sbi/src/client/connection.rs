@@ -90,7 +90,7 @@ impl Origin {
         {
             return Ok(connection);
         }
-        let connection = tokio::time::timeout(CONNECT_TIMEOUT, connect(&self.dialler, root)).await;
+        let connection = tokio::time::timeout(CONNECT_TIMEOUT, Box::pin(connect(&self.dialler, root))).await;
         let connection = connection
             .map_err(|_| CallError::NotDelivered(format!("{root} did not accept a connection in time")))??;
         Ok(slot.insert(connection).clone())
@@ -118,7 +118,10 @@ async fn connect(dialler: &Dialler, root: &ApiRoot) -> Result<SendRequest<Bytes>
 }
 
 pub(super) fn head(uri: &Uri, request: &Request) -> Result<http::Request<()>, CallError> {
-    let head = http::Request::builder().method(&request.method).uri(uri.to_string()).body(());
+    let head = http::Request::builder()
+        .method(&request.method)
+        .uri([uri.root().as_str(), uri.path()].concat())
+        .body(());
     let mut head =
         head.map_err(|error| CallError::NoRoute(format!("no valid URI at {}: {error}", uri.root())))?;
     let headers = head.headers_mut();

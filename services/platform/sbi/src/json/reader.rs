@@ -1,15 +1,16 @@
 //! Tree to type, keeping track of where a fault lies and whether that attribute is optional.
 
+use std::{borrow::Cow, slice};
+
 use serde::{
     de::{self, DeserializeSeed, Error, IntoDeserializer, Visitor, value::BorrowedStrDeserializer},
     forward_to_deserialize_any,
 };
-use serde_json::{Value, map};
 
-use super::Fault;
+use super::{Fault, strict::Value};
 use crate::Cause;
 
-pub(super) struct Reader<'de>(pub &'de Value);
+pub(super) struct Reader<'de>(pub &'de Value<'de>);
 
 impl<'de> de::Deserializer<'de> for Reader<'de> {
     type Error = Fault;
@@ -18,19 +19,17 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         match self.0 {
             Value::Null => visitor.visit_unit(),
             Value::Bool(value) => visitor.visit_bool(*value),
-            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
-                (Some(value), _) => visitor.visit_u64(value),
-                (_, Some(value)) => visitor.visit_i64(value),
-                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
-            },
-            Value::String(text) => visitor.visit_borrowed_str(text),
+            Value::Unsigned(value) => visitor.visit_u64(*value),
+            Value::Signed(value) => visitor.visit_i64(*value),
+            Value::Float(value) => visitor.visit_f64(*value),
+            Value::Text(text) => visitor.visit_borrowed_str(text),
             Value::Array(items) => visitor.visit_seq(Items(items.iter().enumerate())),
             Value::Object(members) => visitor.visit_map(Members { rest: members.iter(), current: None }),
         }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        if self.0.is_null() {
+        if matches!(self.0, Value::Null) {
             return visitor.visit_none();
         }
         visitor.visit_some(self).map_err(|fault| match fault.cause {
@@ -41,15 +40,17 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
 
     /// Left to itself, serde would also fill a struct from an array.
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Fault> {
-        match self.0.is_object() {
-            true => self.deserialize_any(visitor),
-            false => Err(Fault::custom("expected an object")),
+        match self.0 {
+            Value::Object(_) => self.deserialize_any(visitor),
+            _ => Err(Fault::custom("expected an object")),
         }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Fault> {
-        let name = self.0.as_str().ok_or_else(|| Fault::custom("expected a string"))?;
-        visitor.visit_enum(name.into_deserializer())
+        match self.0 {
+            Value::Text(name) => visitor.visit_enum(name.as_ref().into_deserializer()),
+            _ => Err(Fault::custom("expected a string")),
+        }
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Fault> {
@@ -68,7 +69,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
 
 struct Items<I>(I);
 
-impl<'de, I: Iterator<Item = (usize, &'de Value)>> de::SeqAccess<'de> for Items<I> {
+impl<'de, I: Iterator<Item = (usize, &'de Value<'de>)>> de::SeqAccess<'de> for Items<I> {
     type Error = Fault;
 
     fn next_element_seed<T: DeserializeSeed<'de>>(&mut self, seed: T) -> Result<Option<T::Value>, Fault> {
@@ -78,8 +79,8 @@ impl<'de, I: Iterator<Item = (usize, &'de Value)>> de::SeqAccess<'de> for Items<
 }
 
 struct Members<'de> {
-    rest: map::Iter<'de>,
-    current: Option<(&'de String, &'de Value)>,
+    rest: slice::Iter<'de, (Cow<'de, str>, Value<'de>)>,
+    current: Option<&'de (Cow<'de, str>, Value<'de>)>,
 }
 
 impl<'de> de::MapAccess<'de> for Members<'de> {

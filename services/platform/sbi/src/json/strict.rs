@@ -1,9 +1,8 @@
 //! Text to tree, refusing duplicate keys and deep nesting anywhere, unknown attributes included.
 
-use std::{cell::Cell, fmt};
+use std::{borrow::Cow, cell::Cell, fmt};
 
 use serde::de::{self, DeserializeSeed, Error};
-use serde_json::{Map, Value, map::Entry};
 
 use super::Fault;
 use crate::Cause;
@@ -11,7 +10,19 @@ use crate::Cause;
 /// TS 29.501 6.2.
 const MAX_DEPTH: usize = 32;
 
-pub(super) fn parse(body: &[u8]) -> Result<Value, Fault> {
+/// Unlike `serde_json::Value`, it borrows its text from the body.
+pub(super) enum Value<'a> {
+    Null,
+    Bool(bool),
+    Unsigned(u64),
+    Signed(i64),
+    Float(f64),
+    Text(Cow<'a, str>),
+    Array(Vec<Self>),
+    Object(Vec<(Cow<'a, str>, Self)>),
+}
+
+pub(super) fn parse(body: &[u8]) -> Result<Value<'_>, Fault> {
     let fault = Cell::new(None);
     let mut text = serde_json::Deserializer::from_slice(body);
     let tree = Strict { depth: 0, fault: &fault }.deserialize(&mut text);
@@ -40,45 +51,49 @@ impl Strict<'_> {
 }
 
 impl<'de> DeserializeSeed<'de> for Strict<'_> {
-    type Value = Value;
+    type Value = Value<'de>;
 
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Value<'de>, D::Error> {
         deserializer.deserialize_any(self)
     }
 }
 
 impl<'de> de::Visitor<'de> for Strict<'_> {
-    type Value = Value;
+    type Value = Value<'de>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("JSON")
     }
 
-    fn visit_unit<E>(self) -> Result<Value, E> {
+    fn visit_unit<E>(self) -> Result<Value<'de>, E> {
         Ok(Value::Null)
     }
 
-    fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
-        Ok(value.into())
+    fn visit_bool<E>(self, value: bool) -> Result<Value<'de>, E> {
+        Ok(Value::Bool(value))
     }
 
-    fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
-        Ok(value.into())
+    fn visit_i64<E>(self, value: i64) -> Result<Value<'de>, E> {
+        Ok(Value::Signed(value))
     }
 
-    fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
-        Ok(value.into())
+    fn visit_u64<E>(self, value: u64) -> Result<Value<'de>, E> {
+        Ok(Value::Unsigned(value))
     }
 
-    fn visit_f64<E>(self, value: f64) -> Result<Value, E> {
-        Ok(value.into())
+    fn visit_f64<E>(self, value: f64) -> Result<Value<'de>, E> {
+        Ok(Value::Float(value))
     }
 
-    fn visit_str<E>(self, value: &str) -> Result<Value, E> {
-        Ok(value.into())
+    fn visit_borrowed_str<E>(self, value: &'de str) -> Result<Value<'de>, E> {
+        Ok(Value::Text(value.into()))
     }
 
-    fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+    fn visit_str<E>(self, value: &str) -> Result<Value<'de>, E> {
+        Ok(Value::Text(value.to_owned().into()))
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Value<'de>, A::Error> {
         let inner = self.deeper()?;
         let mut array = Vec::new();
         while let Some(item) =
@@ -89,21 +104,17 @@ impl<'de> de::Visitor<'de> for Strict<'_> {
         Ok(Value::Array(array))
     }
 
-    fn visit_map<A: de::MapAccess<'de>>(self, mut members: A) -> Result<Value, A::Error> {
+    fn visit_map<A: de::MapAccess<'de>>(self, mut members: A) -> Result<Value<'de>, A::Error> {
         let inner = self.deeper()?;
-        let mut object = Map::new();
-        while let Some(name) = members.next_key::<String>()? {
-            match object.entry(name) {
-                Entry::Vacant(entry) => {
-                    let value = members.next_value_seed(inner).inspect_err(|_| self.locate(entry.key()))?;
-                    entry.insert(value);
-                }
-                Entry::Occupied(entry) => {
-                    let fault = Fault::new(Cause::InvalidMsgFormat, "duplicate key");
-                    self.fault.set(Some(fault.within(entry.key())));
-                    return Err(A::Error::custom("duplicate key"));
-                }
-            }
+        let mut object = Vec::with_capacity(8);
+        while let Some(Value::Text(name)) = members.next_key_seed(inner)? {
+            let value = members.next_value_seed(inner).inspect_err(|_| self.locate(&name))?;
+            object.push((name, value));
+        }
+        object.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
+        if let Some([(name, _), _]) = object.array_windows().find(|[(a, _), (b, _)]| a == b) {
+            self.fault.set(Some(Fault::new(Cause::InvalidMsgFormat, "duplicate key").within(name)));
+            return Err(A::Error::custom("duplicate key"));
         }
         Ok(Value::Object(object))
     }

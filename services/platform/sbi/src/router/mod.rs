@@ -7,10 +7,7 @@ mod producer;
 use std::{sync::LazyLock, time::Instant};
 
 use futures_util::future::BoxFuture;
-use opentelemetry::{
-    context::FutureExt,
-    trace::{Status, TraceContextExt},
-};
+use opentelemetry::trace::{Status, TraceContextExt};
 
 pub use self::api::Api;
 use self::operation::Operation;
@@ -66,7 +63,8 @@ impl Router {
             Instant::now(),
             trace::enter(&trace::extract(&request.headers), SpanKind::Server, operation.name),
         );
-        let response = self.run(operation, request).with_context(span.clone()).await;
+        let response =
+            trace::within(span.has_active_span().then(|| span.clone()), self.run(operation, request)).await;
         let labels = [
             Label::new("cause", response.refusal.and_then(Cause::name).unwrap_or_default()),
             Label::new("operation", operation.name),

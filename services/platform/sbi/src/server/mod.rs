@@ -5,7 +5,7 @@ mod front_end;
 
 use std::{io, net::TcpListener, rc::Rc, sync::Arc, time::Duration};
 
-use actix::{Actor, Addr};
+use actix::ArbiterHandle;
 use actix_web::{App, HttpRequest, HttpResponse, HttpServer, dev::ServerHandle, web};
 use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, future::BoxFuture};
@@ -13,11 +13,11 @@ use http::{HeaderName, HeaderValue};
 use rustls::ServerConfig;
 use tokio::{sync::Semaphore, task::JoinHandle};
 
-pub use self::connection::TlsSession;
 use self::{
     connection::Connection,
-    front_end::{Admitted, FrontEnd},
+    front_end::{Desk, FrontEnds},
 };
+pub use self::{connection::TlsSession, front_end::is_listener_thread};
 use crate::{Answer, Cause, DateTime, Deadline, Problem, Request, Response, message::MAX_BODY};
 
 /// More than may be in flight, so that an excess is refused here and does not queue at the client.
@@ -68,7 +68,7 @@ pub struct Server {
 
 /// What each worker thread has.
 struct Worker {
-    front_end: Addr<FrontEnd>,
+    front_ends: FrontEnds,
     /// A stream limit does not bound work, because a reset stream's handler runs on.
     in_flight: Arc<Semaphore>,
     limits: Limits,
@@ -76,19 +76,22 @@ struct Worker {
 
 impl Server {
     pub fn start(listener: TcpListener, service: Arc<dyn Service>, limits: Limits) -> io::Result<Self> {
-        Self::start_with(listener, None, service, limits)
+        Self::start_with(listener, None, service, limits, &[])
     }
 
+    /// A connection stays on one thread, which passes requests on to the `helpers` when it has too many.
     pub fn start_with(
         listener: TcpListener,
         tls: Option<ServerConfig>,
         service: Arc<dyn Service>,
         limits: Limits,
+        helpers: &[ArbiterHandle],
     ) -> io::Result<Self> {
+        let helpers: Arc<[Desk]> = helpers.iter().map(|thread| Desk::on(thread, &service)).collect();
         let in_flight = Arc::new(Semaphore::new(limits.max_in_flight.min(Semaphore::MAX_PERMITS)));
         let app = move || {
             let worker = Worker {
-                front_end: FrontEnd::new(service.clone()).start(),
+                front_ends: FrontEnds::on_this_thread(&service, helpers.clone()),
                 in_flight: in_flight.clone(),
                 limits,
             };
@@ -148,8 +151,7 @@ impl Worker {
         if let Some(wanted_by) = request.wanted_by().filter(|_| self.limits.client_deadlines) {
             request.deadline = request.deadline.at_most(wanted_by.since(DateTime::now()));
         }
-        let response = self.front_end.send(Admitted { request, permit }).await;
-        response.map_err(|_| Cause::SystemFailure.because("the front end has stopped"))
+        self.front_ends.serve(request, permit).await
     }
 }
 

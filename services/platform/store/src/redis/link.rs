@@ -1,16 +1,22 @@
 //! One connection to one primary, shared by everything on a thread.
 //!
-//! Commands that queue up during a round trip go out together in the next, behind one WAIT.
+//! Orders that queue up during a round trip go out together in the next, behind one WAIT.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, iter, sync::Arc, time::Duration};
 
 use deadpool_redis::Connection;
-use redis::{Cmd, Pipeline, RedisError, Value, aio::MultiplexedConnection, cmd};
-use tokio::sync::{mpsc, oneshot};
+use redis::{Pipeline, RedisError, Value, aio::MultiplexedConnection, cmd};
+use tokio::sync::{
+    mpsc::{self, error::TrySendError},
+    oneshot,
+};
 
 use super::{
-    SCRIPTS,
+    LEASE_SCRIPT, SWAP_SCRIPT,
+    batch::{self, Order},
     dial::{self, Dialler},
+    layout::Layout,
+    topology::Primaries,
 };
 use crate::{StoreError, config::Address};
 
@@ -29,9 +35,16 @@ pub(super) enum Failure {
     Final(StoreError),
 }
 
+/// What all links have in common.
+pub(super) struct Shared {
+    pub layout: Layout,
+    pub replica_acks: u8,
+    pub dialler: Arc<Dialler>,
+    pub primaries: Primaries,
+}
+
 struct Queued {
-    command: Arc<Cmd>,
-    is_write: bool,
+    order: Arc<Order>,
     reply: oneshot::Sender<Result<Value, Failure>>,
 }
 
@@ -39,9 +52,16 @@ struct Queued {
 pub(super) struct Link(mpsc::Sender<Queued>);
 
 impl Link {
-    pub(super) fn open(primary: Arc<Address>, dialler: Arc<Dialler>, replica_acks: u8) -> Self {
+    pub(super) fn open(primary: Arc<Address>, shared: Arc<Shared>) -> Self {
         let (queue, queued) = mpsc::channel(MAX_QUEUED);
-        tokio::spawn(Driver { primary, dialler, replica_acks, connection: None }.run(queued));
+        let driver = Driver { primary: primary.clone(), shared: shared.clone(), connection: None };
+        tokio::spawn(async move {
+            // Those who wait for a primary that has fallen silent can then try its successor.
+            tokio::select! {
+                () = driver.run(queued) => {}
+                () = shared.primaries.deposed(&primary) => {}
+            }
+        });
         Self(queue)
     }
 
@@ -49,22 +69,22 @@ impl Link {
         !self.0.is_closed()
     }
 
-    pub(super) async fn run(&self, command: Arc<Cmd>, is_write: bool) -> Result<Value, Failure> {
+    pub(super) async fn run(&self, order: Arc<Order>) -> Result<Value, Failure> {
+        let closed = || Failure::Elsewhere(StoreError::unavailable("the link to Redis has closed"));
         let (reply, result) = oneshot::channel();
-        let queued = self.0.try_send(Queued { command, is_write, reply });
-        queued.map_err(|_| {
-            Failure::Final(StoreError::unavailable("too many commands are waiting for Redis"))
+        self.0.try_send(Queued { order, reply }).map_err(|error| match error {
+            TrySendError::Full(_) => {
+                Failure::Final(StoreError::unavailable("too many commands are waiting for Redis"))
+            }
+            TrySendError::Closed(_) => closed(),
         })?;
-        result
-            .await
-            .map_err(|_| Failure::Elsewhere(StoreError::unavailable("the link to Redis has closed")))?
+        result.await.map_err(|_| closed())?
     }
 }
 
 struct Driver {
     primary: Arc<Address>,
-    dialler: Arc<Dialler>,
-    replica_acks: u8,
+    shared: Arc<Shared>,
     connection: Option<MultiplexedConnection>,
 }
 
@@ -76,22 +96,26 @@ impl Driver {
             if batch.is_empty() {
                 continue;
             }
+            batch.sort_by_key(|queued| queued.order.group(&self.shared.layout));
+            let orders: Vec<_> = batch.iter().map(|queued| &*queued.order).collect();
             let results =
-                self.round_trip(&batch).await.unwrap_or_else(|failure| vec![Err(failure); batch.len()]);
+                self.round_trip(&orders).await.unwrap_or_else(|failure| vec![Err(failure); batch.len()]);
             for (queued, result) in batch.drain(..).zip(results) {
                 queued.reply.send(result).ok();
             }
         }
     }
 
-    async fn round_trip(&mut self, batch: &[Queued]) -> Result<Vec<Result<Value, Failure>>, Failure> {
-        let mut pipeline = Pipeline::with_capacity(batch.len() + 1);
-        for queued in batch {
-            pipeline.add_command(Cmd::clone(&queued.command));
+    async fn round_trip(&mut self, orders: &[&Order]) -> Result<Vec<Result<Value, Failure>>, Failure> {
+        let Shared { layout, replica_acks, .. } = &*self.shared;
+        let groups = orders.chunk_by(|a, b| a.group(layout).is_some() && a.group(layout) == b.group(layout));
+        let (groups, mut pipeline) = (groups.collect::<Vec<_>>(), Pipeline::new());
+        for group in &groups {
+            pipeline.add_command(batch::command(group, layout));
         }
-        let waits = self.replica_acks > 0 && batch.iter().any(|queued| queued.is_write);
+        let waits = *replica_acks > 0 && orders.iter().any(|order| order.is_write());
         if waits {
-            pipeline.cmd("WAIT").arg(self.replica_acks).arg(WAIT_TIMEOUT.as_millis().to_string());
+            pipeline.cmd("WAIT").arg(*replica_acks).arg(WAIT_TIMEOUT.as_millis().to_string());
         }
 
         // The connection is put back only if the round trip succeeds.
@@ -104,23 +128,30 @@ impl Driver {
         self.connection = Some(connection);
 
         let replicated = if waits { self.check_acks(values.pop()) } else { Ok(()) };
-        let results = batch.iter().zip(values).map(|(queued, value)| match value {
-            Value::ServerError(error) => Err(self.classify(error.into())),
-            value if queued.is_write => replicated.clone().map(|()| value),
-            value => Ok(value),
-        });
-        Ok(results.collect())
+        let mut results = Vec::with_capacity(orders.len());
+        for (group, value) in groups.into_iter().zip(values) {
+            let value = match value {
+                Value::ServerError(error) => Err(self.classify(error.into())),
+                value if group.iter().any(|order| order.is_write()) => replicated.clone().map(|()| value),
+                value => Ok(value),
+            };
+            match value.and_then(|value| batch::replies(group, value).map_err(Failure::Final)) {
+                Ok(replies) => results.extend(replies.into_iter().map(Ok)),
+                Err(failure) => results.extend(iter::repeat_n(Err(failure), group.len())),
+            }
+        }
+        Ok(results)
     }
 
     /// WAIT does not fail when it times out; it only returns a smaller count.
     fn check_acks(&mut self, reply: Option<Value>) -> Result<(), Failure> {
         let count = match reply {
-            Some(Value::Int(count)) if count >= self.replica_acks.into() => return Ok(()),
+            Some(Value::Int(count)) if count >= self.shared.replica_acks.into() => return Ok(()),
             Some(Value::ServerError(error)) => return Err(self.classify(error.into())),
             Some(Value::Int(count)) => count,
             _ => 0,
         };
-        let needed = self.replica_acks;
+        let needed = self.shared.replica_acks;
         Err(Failure::Final(StoreError::unavailable(format_args!(
             "{count} of the {needed} required replicas acknowledged a write"
         ))))
@@ -142,7 +173,7 @@ impl Driver {
 
     async fn connect(&self) -> Result<MultiplexedConnection, StoreError> {
         let failure = |error: RedisError| dial::failure(&self.primary, error);
-        let pooled = self.dialler.pool(&self.primary)?.get().await;
+        let pooled = self.shared.dialler.pool(&self.primary)?.get().await;
         let mut connection = Connection::take(pooled.map_err(|error| dial::failure(&self.primary, error))?);
 
         // A demoted primary would answer reads, with stale data. Unlike ROLE, HELLO needs no ACL right.
@@ -151,7 +182,7 @@ impl Driver {
         if hello.get("role") != Some(&Value::BulkString(b"master".into())) {
             return Err(StoreError::unavailable(format_args!("Redis at {} is not a primary", self.primary)));
         }
-        for script in SCRIPTS {
+        for script in [SWAP_SCRIPT, LEASE_SCRIPT] {
             cmd("SCRIPT").arg("LOAD").arg(script).exec_async(&mut connection).await.map_err(failure)?;
         }
         Ok(connection)

@@ -3,148 +3,120 @@
 //! All three are a map from partitions to primaries ([`topology`]) and plain connections to those
 //! primaries ([`link`]). That lets writes to any partitions of one node share a single WAIT.
 
+mod batch;
 mod dial;
+mod layout;
 mod link;
 mod topology;
 
 use std::{
     cell::RefCell,
-    collections::HashMap,
     sync::{Arc, LazyLock},
     time::Duration,
 };
 
-use redis::{Cmd, FromRedisValue, Script, Value, cmd};
+use redis::{FromRedisValue, Script, Value, cmd};
 use thread_local::ThreadLocal;
 
 use self::{
+    batch::Order,
     dial::Dialler,
-    link::{Failure, Link},
+    layout::Layout,
+    link::{Failure, Link, Shared},
     topology::Primaries,
 };
 use crate::{
     Kind, Name, Partition, StoreConfig, StoreError, StoreUrl,
-    backend::{Backend, Cursor, Edit, Outcome, Pending, Swap},
-    config::Address,
+    backend::{Backend, Cursor, Outcome, Pending, Swap},
+    config::{Address, Topology},
     name::Key,
 };
 
-const SCRIPTS: [&str; 2] = [include_str!("swap.lua"), include_str!("lease.lua")];
-static SWAP: LazyLock<Script> = LazyLock::new(|| Script::new(SCRIPTS[0]));
-static LEASE: LazyLock<Script> = LazyLock::new(|| Script::new(SCRIPTS[1]));
+const SWAP_SCRIPT: &str = include_str!("swap.lua");
+const LEASE_SCRIPT: &str = include_str!("lease.lua");
+static LEASE: LazyLock<Script> = LazyLock::new(|| Script::new(LEASE_SCRIPT));
 
 const MAX_ATTEMPTS: usize = 3;
 
+type Links = Vec<(Arc<Address>, Link)>;
+
 pub(crate) struct Redis {
-    prefix: String,
-    replica_acks: u8,
-    dialler: Arc<Dialler>,
-    primaries: Primaries,
+    shared: Arc<Shared>,
     /// Each thread has its own links, so that no command has to change threads.
-    links: ThreadLocal<RefCell<HashMap<Arc<Address>, Link>>>,
+    links: ThreadLocal<RefCell<Links>>,
 }
 
 impl Redis {
     pub(crate) async fn connect(url: &StoreUrl, config: &StoreConfig, set: &str) -> Result<Self, StoreError> {
         let dialler = Arc::new(Dialler::for_data(url, config)?);
-        Ok(Self {
-            prefix: format!("kedge:{}:", set.to_ascii_lowercase()),
+        let shared = Shared {
+            layout: Layout::new(set, matches!(url.topology, Topology::Cluster)),
             replica_acks: config.replica_acks,
             primaries: Primaries::watch(url, config, &dialler).await?,
             dialler,
-            links: ThreadLocal::new(),
-        })
+        };
+        Ok(Self { shared: Arc::new(shared), links: ThreadLocal::new() })
     }
 
-    /// The partition is the hash tag, which puts a record and its due index in one slot.
-    fn key(&self, kind: Kind, partition: Partition, rest: impl std::fmt::Display) -> String {
-        format!("{}{{{}}}{}:{rest}", self.prefix, topology::hash_tag(partition), char::from(kind.0))
-    }
-
-    fn key_of(&self, key: Key) -> String {
-        self.key(key.kind, key.name.partition(), key.name)
-    }
-
-    /// Runs a command that is safe to send twice at the primary of the partition.
-    async fn run<T: FromRedisValue>(
-        &self,
-        partition: Partition,
-        command: Cmd,
-        is_write: bool,
-    ) -> Result<T, StoreError> {
-        let command = Arc::new(command);
-        let mut attempts = 1;
+    /// Has the primary of the order's partition carry it out.
+    async fn run<T: FromRedisValue>(&self, order: Order) -> Result<T, StoreError> {
+        let (order, primaries, mut attempts) = (Arc::new(order), &self.shared.primaries, 1);
         loop {
-            let primary = self.primaries.of(partition)?;
-            match self.link(primary).run(command.clone(), is_write).await {
-                Ok(value) => {
-                    return T::from_redis_value(value)
-                        .map_err(|_| StoreError::unavailable("Redis gave an unexpected reply"));
-                }
-                Err(Failure::Elsewhere(_)) if attempts < MAX_ATTEMPTS => self.primaries.look_again().await,
+            let primary = primaries.of(order.partition())?;
+            match self.link(&primary).run(order.clone()).await {
+                Ok(value) => return T::from_redis_value(value).map_err(|_| unexpected_reply()),
+                Err(Failure::Elsewhere(_)) if attempts < MAX_ATTEMPTS => {}
                 // Better to learn how a write ended than to report a failure that was none.
-                Err(Failure::TimedOut(_)) if is_write && attempts < MAX_ATTEMPTS => {}
+                Err(Failure::TimedOut(_)) if order.is_write() && attempts < MAX_ATTEMPTS => {}
                 Err(Failure::Elsewhere(error) | Failure::TimedOut(error) | Failure::Final(error)) => {
                     return Err(error);
                 }
+            }
+            if primaries.of(order.partition())? == primary {
+                Box::pin(primaries.look_again()).await;
             }
             attempts += 1;
         }
     }
 
-    fn link(&self, primary: Arc<Address>) -> Link {
+    fn link(&self, primary: &Arc<Address>) -> Link {
         let mut links = self.links.get_or_default().borrow_mut();
-        if let Some(link) = links.get(&primary).filter(|link| link.is_open()) {
+        if let Some((_, link)) = links.iter().find(|(address, link)| address == primary && link.is_open()) {
             return link.clone();
         }
-        links.retain(|address, _| self.primaries.contains(address));
-        let link = Link::open(primary.clone(), self.dialler.clone(), self.replica_acks);
-        links.insert(primary, link.clone());
+        links.retain(|(address, link)| link.is_open() && self.shared.primaries.contains(address));
+        let link = Link::open(primary.clone(), self.shared.clone());
+        links.push((primary.clone(), link.clone()));
         link
     }
 }
 
+fn unexpected_reply() -> StoreError {
+    StoreError::unavailable("Redis gave an unexpected reply")
+}
+
 impl Backend for Redis {
     fn get(&self, key: Key) -> Pending<'_, Option<Vec<u8>>> {
-        let mut get = cmd("GET");
-        get.arg(self.key_of(key));
-        Box::pin(self.run(key.name.partition(), get, false))
+        Box::pin(self.run(Order::Get(key)))
     }
 
-    fn swap(&self, Swap { key, expected, edit }: Swap) -> Pending<'_, Outcome> {
-        let partition = key.name.partition();
-        let expected = expected.map(|version| version.header()).unwrap_or_default();
-        let mut swap = cmd("EVALSHA");
-        swap.arg(SWAP.get_hash()).arg(2).arg(self.key_of(key)).arg(self.key(key.kind, partition, "due"));
-        match edit {
-            Edit::Put { value, due } => {
-                swap.arg("put").arg(expected).arg(&key.name.0[..]).arg(value).arg(due)
-            }
-            Edit::Delete => swap.arg("delete").arg(expected).arg(&key.name.0[..]),
-            Edit::Keep => swap.arg("keep").arg(expected),
-        };
+    fn swap(&self, swap: Swap) -> Pending<'_, Outcome> {
         Box::pin(async move {
-            match self.run(partition, swap, true).await? {
+            match self.run(Order::Swap(swap)).await? {
                 Value::Int(1) => Ok(Outcome::Done),
                 Value::Nil => Ok(Outcome::Conflict(None)),
                 Value::BulkString(current) => Ok(Outcome::Conflict(Some(current))),
-                _ => Err(StoreError::unavailable("Redis gave an unexpected reply")),
+                _ => Err(unexpected_reply()),
             }
         })
     }
 
     fn due(&self, kind: Kind, partition: Partition, now: u64, limit: usize) -> Pending<'_, Vec<Name>> {
         let mut range = cmd("ZRANGE");
-        range
-            .arg(self.key(kind, partition, "due"))
-            .arg(0)
-            .arg(now)
-            .arg("BYSCORE")
-            .arg("LIMIT")
-            .arg(0)
-            .arg(limit);
+        self.shared.layout.push_key(&mut range, kind, partition, b"due");
+        range.arg(0).arg(now).arg("BYSCORE").arg("LIMIT").arg(0).arg(limit);
         Box::pin(async move {
-            let names: Vec<Vec<u8>> = self.run(partition, range, false).await?;
+            let names: Vec<Vec<u8>> = self.run(Order::Other(partition, range)).await?;
             Ok(names.iter().filter_map(|name| Name::from_slice(name)).collect())
         })
     }
@@ -152,27 +124,25 @@ impl Backend for Redis {
     fn scan(&self, from: Cursor) -> Pending<'_, (Vec<Key>, Option<Cursor>)> {
         let (first, position) = from.node;
         let mut scan = cmd("SCAN");
-        scan.arg(position).arg("MATCH").arg(format!("{}*", self.prefix)).arg("COUNT").arg(1000);
+        scan.arg(position).arg("MATCH").arg(self.shared.layout.pattern()).arg("COUNT").arg(1000);
         Box::pin(async move {
-            let (position, keys): (u64, Vec<String>) = self.run(Partition(first), scan, false).await?;
-            let key = |key: &String| {
-                let (kind, name) = key.split_once('}')?.1.split_once(':')?;
-                Some(Key { kind: Kind(kind.bytes().next()?), name: Name::from_text(name)? })
-            };
+            let (position, keys): (u64, Vec<String>) = self.run(Order::Other(Partition(first), scan)).await?;
             let node = match position {
-                0 => self.primaries.next_after(Partition(first))?.map(|next| (next.0, 0)),
+                0 => self.shared.primaries.next_after(Partition(first))?.map(|next| (next.0, 0)),
                 _ => Some((first, position)),
             };
-            Ok((keys.iter().filter_map(key).collect(), node.map(|node| Cursor { node, ..from })))
+            let keys = keys.iter().filter_map(|key| Layout::parse_value_key(key));
+            Ok((keys.collect(), node.map(|node| Cursor { node, ..from })))
         })
     }
 
     fn lease(&self, holder: u64, value: Vec<u8>, term: Duration) -> Pending<'_, Vec<Vec<u8>>> {
         let partition = Key::LEASES.name.partition();
         let mut lease = cmd("EVALSHA");
-        lease.arg(LEASE.get_hash()).arg(1).arg(self.key(Key::LEASES.kind, partition, "leases"));
+        lease.arg(LEASE.get_hash()).arg(1);
+        self.shared.layout.push_key(&mut lease, Key::LEASES.kind, partition, b"leases");
         lease.arg(holder).arg(value).arg(term.as_millis().to_string());
         // A lease that a failover loses is simply taken again, so no replica is awaited.
-        Box::pin(self.run(partition, lease, false))
+        Box::pin(self.run(Order::Other(partition, lease)))
     }
 }

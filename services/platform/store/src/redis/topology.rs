@@ -7,10 +7,13 @@ use futures_util::future::join_all;
 use redis::{RedisResult, Value, from_redis_value_ref, pipe};
 use tokio::{
     sync::{mpsc, watch},
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout, timeout_at},
 };
 
-use super::dial::{self, Dialler};
+use super::{
+    dial::{self, Dialler},
+    layout::hash_tag,
+};
 use crate::{
     Partition, StoreConfig, StoreError, StoreUrl,
     config::{Address, Topology},
@@ -23,10 +26,6 @@ const ANSWER_TIMEOUT: Duration = Duration::from_millis(700);
 
 /// The primary of each partition, in order.
 type Map = Vec<Option<Arc<Address>>>;
-
-pub(super) fn hash_tag(partition: Partition) -> String {
-    format!("{:02x}", partition.0)
-}
 
 pub(super) struct Primaries {
     map: watch::Receiver<Map>,
@@ -70,6 +69,11 @@ impl Primaries {
         self.map.borrow().iter().flatten().any(|primary| primary == address)
     }
 
+    /// Ends once the node is the primary of no partition.
+    pub(super) async fn deposed(&self, address: &Arc<Address>) {
+        self.map.clone().wait_for(|map| !map.iter().flatten().any(|primary| primary == address)).await.ok();
+    }
+
     /// Asks for a fresh look, and waits briefly for it.
     pub(super) async fn look_again(&self) {
         let mut map = self.map.clone();
@@ -87,7 +91,9 @@ struct Watcher {
 
 impl Watcher {
     async fn run(mut self, publish: watch::Sender<Map>, mut nudged: mpsc::Receiver<()>) {
-        while timeout(LOOK_EVERY, nudged.recv()).await != Ok(None) {
+        let mut next_look = Instant::now() + LOOK_EVERY;
+        while timeout_at(next_look, nudged.recv()).await != Ok(None) {
+            next_look = Instant::now() + LOOK_EVERY;
             let known = publish.borrow().clone();
             // While nobody can say where the primaries are, they are best sought where they were.
             let map = self.look(&known).await.unwrap_or_else(|_| known.clone());
@@ -156,7 +162,7 @@ async fn ask_cluster(connection: &mut Connection, node: &Address) -> RedisResult
 
     let ranges: Vec<_> = ranges.iter().filter_map(|range| slot_range(range, node)).collect();
     let primary_of = |partition| {
-        let slot = crc16::State::<crc16::XMODEM>::calculate(hash_tag(partition).as_bytes()) % 16384;
+        let slot = crc16::State::<crc16::XMODEM>::calculate(&hash_tag(partition)) % 16384;
         ranges
             .iter()
             .find(|(first, last, _)| (*first..=*last).contains(&slot))
