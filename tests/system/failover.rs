@@ -203,7 +203,8 @@ async fn a_confirmation_whose_reply_is_lost_between_members_takes_effect_once() 
 #[tokio::test]
 async fn a_confirmation_whose_reply_is_lost_at_redis_takes_effect_once() {
     let (core, redis) = (Core::new(), Redis::start(Topology::Single).await.unwrap());
-    let (armed, filter) = lose_reply(b"\r\nput\r\n", 0);
+    // In a swap, the expected header follows the key of the index.
+    let (armed, filter) = lose_reply(b":due\r\n$25\r\n", 0);
     let proxy = Proxy::filtering(([127, 0, 0, 1], redis.nodes[0].port).into(), filter).await.unwrap();
     let member = core
         .member(
@@ -268,4 +269,15 @@ async fn sigterm_sends_goaway_and_finishes_the_request_in_flight() {
     let frames = String::from_utf8(tokio::join!(nghttp.output(), drain).0.unwrap().stdout).unwrap();
     let (_, after_goaway) = frames.split_once("recv GOAWAY").expect(&frames);
     assert!(after_goaway.contains("UPSTREAM_SERVER_ERROR"), "{frames}");
+}
+
+#[tokio::test]
+async fn sigterm_lets_follow_up_work_end_its_try() {
+    let core = Core::new();
+    let mut member = core.member(json!({})).await;
+    core.udm.ignore("auth-events");
+    registered(&member, 1).await;
+    member.drain().await.unwrap();
+    let log = member.process.log();
+    assert!(log.contains("follow-up work failed and will be retried"), "{log}");
 }

@@ -52,7 +52,7 @@ async fn the_check_fails_when_compare_and_set_is_taken_out() {
     let load = |script: &str| {
         redis.nodes[0].run::<String>(redis::cmd("SCRIPT").arg("LOAD").arg(script)).unwrap().into_bytes()
     };
-    let (real, blind) = (load(SWAP), load(&SWAP.replace("header ~= expected", "false")));
+    let (real, blind) = (load(SWAP), load(&SWAP.replace("== expected or", "or true or")));
     assert_ne!(real, blind);
     let call_the_blind_script = move |chunk: &mut [u8]| {
         while let Some(at) = chunk.windows(real.len()).position(|window| window == real) {
