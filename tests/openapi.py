@@ -125,7 +125,9 @@ class Apis:
         if isinstance(value, dict) and {"properties", "additionalProperties"} & node.keys():
             declared = {name: node.get("properties", {}).get(name, node.get("additionalProperties")) for name in value}
             schema["properties"] = {
-                name: self.schema(member, file, value[name]) for name, member in declared.items() if member
+                name: self.schema(member, file, value[name])
+                for name, member in declared.items()
+                if isinstance(member, dict)
             }
             schema["additionalProperties"] = False
         return {} if value is None and node.get("nullable") else schema
