@@ -80,10 +80,10 @@ impl Telemetry {
         let mut metrics = SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(page);
 
         if let Some(collector) = otlp_endpoint {
-            let channel = kedge_cluster::channel(collector, dialler, |endpoint| {
+            let endpoint = kedge_cluster::GrpcEndpoint::new(collector, dialler, |endpoint| {
                 endpoint.connect_timeout(EXPORT_TIMEOUT).timeout(EXPORT_TIMEOUT)
             });
-            let channel = channel.context("telemetry.otlp_endpoint: not a gRPC address")?;
+            let channel = endpoint.context("telemetry.otlp_endpoint: not a gRPC address")?.channel();
             if *export_metrics {
                 let exporter =
                     MetricExporter::builder().with_tonic().with_channel(channel.clone()).build()?;

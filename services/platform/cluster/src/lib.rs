@@ -23,7 +23,7 @@ mod telemetry;
 pub use callbacks::Callbacks;
 pub use config::{ActorsConfig, Route, SetConfig};
 pub use context::{Custodian, Rehearsal, Turn};
-pub use forward::channel;
+pub use forward::GrpcEndpoint;
 pub use membership::{MemberStatus, Standing};
 pub use nf::Nf;
 pub use role::{Command, Commands, Role};

@@ -42,7 +42,7 @@ pub use overload::ControlInformation;
 pub use problem::{Cause, Problem};
 pub use reloading::Reloading;
 pub use router::{Api, Router};
-pub use server::{Limits, Server, Service, TlsSession, is_listener_thread};
+pub use server::{HANDFUL, Limits, Server, Service, TlsSession, is_listener_thread};
 pub use time::{DateTime, Deadline, Throttle};
 pub use tls::{CallerTls, ListenerTls};
 pub use uri::{ApiRoot, Uri, segment};

@@ -36,16 +36,19 @@ pub(crate) struct Report {
     quiet_from: DateTime,
 }
 
+/// Each step down in priority gives up one percent of the listener.
+pub(crate) fn has_room(request: &Request, finishes: bool) -> bool {
+    let priority = request
+        .header(header::MESSAGE_PRIORITY)
+        .and_then(|value| value.parse().ok())
+        .filter(|priority| *priority <= 31);
+    let share = 100 - priority.unwrap_or(DEFAULT_PRIORITY) - if finishes { 0 } else { KEPT_FOR_FINISHING };
+    request.occupancy < share
+}
+
 impl Load {
-    /// Each step down in priority gives up one percent of the listener.
     pub(crate) fn admits(&self, request: &Request, finishes: bool) -> bool {
-        let priority = request
-            .header(header::MESSAGE_PRIORITY)
-            .and_then(|value| value.parse().ok())
-            .filter(|priority| *priority <= 31);
-        let share =
-            100 - priority.unwrap_or(DEFAULT_PRIORITY) - if finishes { 0 } else { KEPT_FOR_FINISHING };
-        let is_admitted = request.occupancy < share;
+        let is_admitted = has_room(request, finishes);
         self.offered.fetch_add(1, Relaxed);
         self.shed.fetch_add((!is_admitted).into(), Relaxed);
         self.occupancy.fetch_add(request.occupancy.into(), Relaxed);

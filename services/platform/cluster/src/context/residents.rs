@@ -10,13 +10,15 @@ use kedge_sbi::{Cause, Deadline, Problem, trace};
 use kedge_store::Name;
 use lru::LruCache;
 use parking_lot::Mutex;
-use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
     Taken,
     actor::{Step, Take, UeActor},
 };
-use crate::{Nf, Role};
+use crate::{
+    Nf, Role,
+    set::{Home, Occupation},
+};
 
 /// Turns that may wait for one UE. actix's own mailbox capacity is not a bound.
 const MAILBOX: usize = 256;
@@ -24,8 +26,8 @@ const MAILBOX: usize = 256;
 /// How many of the longest unused actors are tried when one has to make room.
 const EVICTION_CANDIDATES: usize = 16;
 
-/// Held for each turn that is waiting or running: it counts the turn, and keeps its thread alive.
-pub(super) type Ticket = (Arc<()>, Option<TaskTrackerToken>);
+/// Held for each turn that is waiting or running, which counts it for its actor and its thread.
+pub(super) type Ticket = (Arc<()>, Occupation);
 
 pub(crate) struct Residents<R: Role> {
     by_name: Mutex<LruCache<Name, Resident<R>>>,
@@ -34,17 +36,17 @@ pub(crate) struct Residents<R: Role> {
 /// Dropping it drops the actor's last address, which stops the actor.
 struct Resident<R: Role> {
     address: Addr<UeActor<R>>,
-    is_on_a_listener: bool,
+    home: Home,
     tickets: Arc<()>,
     last_used: Instant,
 }
 
 impl<R: Role> Resident<R> {
     fn start(nf: &Arc<Nf<R>>, name: Name) -> Self {
-        let (actor, home) = (UeActor::new(nf.clone(), name), nf.set().threads.home_for(name));
+        let (actor, (home, thread)) = (UeActor::new(nf.clone(), name), nf.set().threads.home_for(name));
         Self {
-            address: UeActor::start_in_arbiter(&home.thread, |_| actor),
-            is_on_a_listener: home.is_a_listener,
+            address: UeActor::start_in_arbiter(&thread, |_| actor),
+            home,
             tickets: Arc::default(),
             last_used: Instant::now(),
         }
@@ -90,7 +92,7 @@ impl<R: Role> Residents<R> {
         }
         let (resident, threads) =
             (residents.get_or_insert_mut(name, || Resident::start(nf, name)), &nf.set().threads);
-        let has_to_move = resident.is_on_a_listener && threads.vacates_listeners() && resident.turns() == 0;
+        let has_to_move = threads.is_vacated(resident.home) && resident.turns() == 0;
         if has_to_move || !resident.address.connected() {
             *resident = Resident::start(nf, name);
         }
@@ -98,8 +100,7 @@ impl<R: Role> Residents<R> {
             return Err(Cause::NfCongestion.because("too many requests for this UE are waiting"));
         }
         resident.last_used = Instant::now();
-        let ticket = (resident.tickets.clone(), resident.is_on_a_listener.then(|| threads.hold_listeners()));
-        Ok((resident.address.clone(), ticket))
+        Ok((resident.address.clone(), (resident.tickets.clone(), threads.occupy(resident.home))))
     }
 
     pub(crate) fn stop_idle(&self, idle_time: Duration) {

@@ -21,21 +21,29 @@ use super::{Direction, MAX_BATCH, MAX_IN_FLIGHT, MAX_MESSAGE, Seal};
 
 type Queued = (ForwardedCommand, oneshot::Sender<Outcome>);
 
-/// A gRPC channel that connects when it is first used, with the TLS of `dialler`.
-pub fn channel(
-    root: &ApiRoot,
-    dialler: &Dialler,
-    tune: impl FnOnce(Endpoint) -> Endpoint,
-) -> Option<Channel> {
-    // tonic would want to do the TLS itself.
-    let endpoint = Endpoint::from_shared(root.on_port(root.port(), false).to_string())
-        .ok()?
-        .origin(root.as_str().parse().ok()?);
-    let (root, dialler) = (root.clone(), dialler.clone());
-    Some(tune(endpoint).connect_with_connector_lazy(tower::service_fn(move |_| {
-        let (root, dialler) = (root.clone(), dialler.clone());
-        async move { dialler.dial(&root, "h2").await.map(TokioIo::new) }
-    })))
+/// A gRPC server, which is reached with the TLS of a [`Dialler`].
+pub struct GrpcEndpoint {
+    endpoint: Endpoint,
+    root: ApiRoot,
+    dialler: Dialler,
+}
+
+impl GrpcEndpoint {
+    pub fn new(root: &ApiRoot, dialler: &Dialler, tune: impl FnOnce(Endpoint) -> Endpoint) -> Option<Self> {
+        // tonic would want to do the TLS itself.
+        let endpoint = Endpoint::from_shared(root.on_port(root.port(), false).to_string()).ok()?;
+        let endpoint = tune(endpoint.origin(root.as_str().parse().ok()?));
+        Some(Self { endpoint, root: root.clone(), dialler: dialler.clone() })
+    }
+
+    /// It connects when it is first used, and is driven by the current thread.
+    pub fn channel(&self) -> Channel {
+        let (root, dialler) = (self.root.clone(), self.dialler.clone());
+        self.endpoint.connect_with_connector_lazy(tower::service_fn(move |_| {
+            let (root, dialler) = (root.clone(), dialler.clone());
+            async move { dialler.dial(&root, "h2").await.map(TokioIo::new) }
+        }))
+    }
 }
 
 pub(crate) struct Link {

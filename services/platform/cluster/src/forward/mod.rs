@@ -1,6 +1,6 @@
 //! Forwarding a command to its UE's owner over gRPC, from both ends.
 //!
-//! One stream to each member carries all commands, and those that are ready together share a message.
+//! Each thread has one stream to each member, and commands that are ready together share a message.
 
 mod link;
 mod service;
@@ -15,7 +15,7 @@ use kedge_store::{Keyring, Name, Store};
 use prost::Message;
 use tonic::Status;
 
-pub use self::link::channel;
+pub use self::link::GrpcEndpoint;
 pub(crate) use self::{link::Link, service::serve};
 use crate::{
     Command, Nf,

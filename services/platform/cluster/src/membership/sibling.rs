@@ -10,6 +10,7 @@ use std::{
 
 use kedge_proto::Announcement;
 use kedge_sbi::{ApiRoot, Dialler, NfType};
+use thread_local::ThreadLocal;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::transport::Channel;
 use tonic_health::pb::{
@@ -17,7 +18,7 @@ use tonic_health::pb::{
 };
 
 use super::placement::Scores;
-use crate::forward::{self, Link, Seal};
+use crate::forward::{GrpcEndpoint, Link, Seal};
 
 // Together, these notice a frozen or cut-off member within 800 ms. A dead one closes the
 // connection, which is noticed at once.
@@ -36,7 +37,10 @@ pub(crate) struct Sibling {
     pub(super) announcement: Announcement,
     pub(super) scores: Scores,
     api_root: ApiRoot,
-    link: Link,
+    /// Each thread has its own, so that no command has to change threads.
+    links: ThreadLocal<Link>,
+    endpoint: GrpcEndpoint,
+    seal: Arc<Seal>,
     link_is_up: Arc<AtomicBool>,
     _watcher: AbortOnDropHandle<()>,
 }
@@ -49,23 +53,26 @@ pub(super) fn health_name(incarnation: u64) -> String {
 
 impl Sibling {
     pub(super) fn new(announcement: Announcement, linker: &Linker) -> Option<Self> {
-        let channel = forward::channel(&announcement.grpc_root.parse().ok()?, &linker.dialler, |endpoint| {
-            endpoint
-                .connect_timeout(PING_TIMEOUT)
-                .http2_keep_alive_interval(PING_EVERY)
-                .keep_alive_timeout(PING_TIMEOUT)
-        })?;
+        let endpoint =
+            GrpcEndpoint::new(&announcement.grpc_root.parse().ok()?, &linker.dialler, |endpoint| {
+                endpoint
+                    .connect_timeout(PING_TIMEOUT)
+                    .http2_keep_alive_interval(PING_EVERY)
+                    .keep_alive_timeout(PING_TIMEOUT)
+            })?;
         let link_is_up = Arc::new(AtomicBool::new(false));
         Some(Self {
             api_root: announcement.api_root.parse().ok()?,
             scores: Scores::of(&announcement.member, announcement.incarnation),
             _watcher: AbortOnDropHandle::new(tokio::spawn(watch(
                 announcement.clone(),
-                channel.clone(),
+                endpoint.channel(),
                 link_is_up.clone(),
             ))),
             announcement,
-            link: Link::over(channel, linker.seal.clone()),
+            links: ThreadLocal::new(),
+            endpoint,
+            seal: linker.seal.clone(),
             link_is_up,
         })
     }
@@ -79,7 +86,7 @@ impl Sibling {
     }
 
     pub(crate) fn link(&self) -> &Link {
-        &self.link
+        self.links.get_or(|| Link::over(self.endpoint.channel(), self.seal.clone()))
     }
 
     /// Whether it can be reached, and says that it is serving.

@@ -21,6 +21,7 @@ use tokio_rustls::rustls::ServerConfig;
 use tonic_health::server::HealthReporter;
 
 pub use self::status::SetStatus;
+pub(crate) use self::threads::{Home, Occupation};
 use self::{running::Running, threads::Threads};
 use crate::{
     ActorsConfig, Callbacks, Nf, Role, SetConfig, Standing,

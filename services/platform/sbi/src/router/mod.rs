@@ -14,7 +14,7 @@ use self::operation::Operation;
 use crate::{
     Cause, DateTime, Guard, Request, Response, Service, header,
     metrics::{self, Histogram, Label},
-    overload::Load,
+    overload::{Load, has_room},
     trace::{self, SpanKind},
 };
 
@@ -50,9 +50,7 @@ impl Router {
     }
 
     pub(crate) async fn dispatch(&self, request: Request) -> Response {
-        let path = request.bare_path();
-        let Some(operation) = self.api_of(path).find(|op| op.method == request.method && op.matches(path))
-        else {
+        let Some(operation) = self.find(&request) else {
             return self.refuse(&request);
         };
         if request.in_process || operation.producer.is_none() {
@@ -127,6 +125,11 @@ impl Router {
         response
     }
 
+    fn find(&self, request: &Request) -> Option<&Operation> {
+        let path = request.bare_path();
+        self.api_of(path).find(|op| op.method == request.method && op.matches(path))
+    }
+
     fn api_of(&self, path: &str) -> impl Iterator<Item = &Operation> + Clone {
         self.operations.iter().filter(move |operation| {
             path.strip_prefix(operation.root).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
@@ -159,5 +162,9 @@ impl Router {
 impl Service for Router {
     fn serve(&self, request: Request) -> BoxFuture<'_, Response> {
         Box::pin(self.dispatch(request))
+    }
+
+    fn sheds(&self, request: &Request) -> bool {
+        !has_room(request, false) && self.find(request).is_some_and(|op| !has_room(request, op.finishes))
     }
 }

@@ -9,7 +9,7 @@ use crate::{Answer, Cause, Request, Response, Service};
 
 /// The requests that a thread has in hand before the next thread gets any. Requests on one thread
 /// share its cache and its writes to each socket, so spreading a few costs more than it gains.
-const HANDFUL: usize = 64;
+pub const HANDFUL: usize = 64;
 
 thread_local! {
     static IS_A_LISTENER: Cell<bool> = const { Cell::new(false) };
@@ -22,6 +22,7 @@ pub fn is_listener_thread() -> bool {
 
 /// The front ends that one thread of a listener can use: its own, and then those of the helpers.
 pub(super) struct FrontEnds {
+    service: Arc<dyn Service>,
     own: Desk,
     helpers: Arc<[Desk]>,
 }
@@ -47,10 +48,15 @@ impl FrontEnds {
     pub(super) fn on_this_thread(service: &Arc<dyn Service>, helpers: Arc<[Desk]>) -> Self {
         IS_A_LISTENER.set(true);
         let address = FrontEnd { service: service.clone() }.start();
-        Self { own: Desk { address, in_hand: Arc::default() }, helpers }
+        Self { service: service.clone(), own: Desk { address, in_hand: Arc::default() }, helpers }
     }
 
     pub(super) async fn serve(&self, request: Request, permit: Option<OwnedSemaphorePermit>) -> Answer {
+        // A refusal must cost little, and not queue behind the work that has been taken on.
+        if self.service.sheds(&request) {
+            drop(permit);
+            return Ok(self.service.serve(request).await);
+        }
         let desks = || iter::once(&self.own).chain(&*self.helpers);
         let desk = desks().find(|desk| desk.in_hand() < HANDFUL);
         let desk = desk.or_else(|| desks().min_by_key(|desk| desk.in_hand())).unwrap_or(&self.own);

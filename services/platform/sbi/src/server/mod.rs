@@ -17,7 +17,10 @@ use self::{
     connection::Connection,
     front_end::{Desk, FrontEnds},
 };
-pub use self::{connection::TlsSession, front_end::is_listener_thread};
+pub use self::{
+    connection::TlsSession,
+    front_end::{HANDFUL, is_listener_thread},
+};
 use crate::{Answer, Cause, DateTime, Deadline, Problem, Request, Response, message::MAX_BODY};
 
 /// More than may be in flight, so that an excess is refused here and does not queue at the client.
@@ -33,6 +36,11 @@ const KEEP_ALIVE: Duration = Duration::from_secs(60);
 /// What answers the requests of a listener; usually a [`Router`](crate::Router).
 pub trait Service: Send + Sync {
     fn serve(&self, request: Request) -> BoxFuture<'_, Response>;
+
+    /// Whether [`Self::serve`] would refuse the request at once, for overload.
+    fn sheds(&self, _request: &Request) -> bool {
+        false
+    }
 }
 
 /// What one listener takes on.
