@@ -121,3 +121,20 @@ async fn unfinished_requests_take_no_place_from_others() {
     }
     assert_eq!(summary(&send(&member.sbi, start()).await), "201");
 }
+
+#[tokio::test]
+async fn a_burst_of_small_replies_does_not_break_the_connection_of_their_calls() {
+    let (peer, client) = (Peer::listening(), kedge_sbi::Client::default());
+    peer.answer_with("", Response::ok(&json!({})));
+    let proxy = Proxy::filtering(([127, 0, 0, 1], peer.root.port()).into(), |_| None).await.unwrap();
+    let (root, call) = (kedge_sbi::ApiRoot::of(proxy.address, false), request(Method::GET, "/status"));
+    client.send(&root, &call).await.unwrap();
+
+    proxy.set(Fault::HoldReplies);
+    let release = async {
+        eventually("all calls have arrived", async || (peer.requests("").len() > 1000).then_some(())).await;
+        proxy.set(Fault::None);
+    };
+    let calls = futures_util::future::try_join_all((0..1000).map(|_| client.send(&root, &call)));
+    assert!(tokio::join!(calls, release).0.unwrap().iter().all(|response| response.body == "{}"));
+}

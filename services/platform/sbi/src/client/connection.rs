@@ -17,6 +17,10 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// Calls to one server from one thread. A server that hangs cannot hold more than this.
 const MAX_IN_FLIGHT: usize = 2048;
 
+/// `h2` closes a connection on which many small frames wait to be read, and judges that by the
+/// window. This one has room for a small reply to every call at once.
+const CONNECTION_WINDOW: u32 = 1024 * MAX_IN_FLIGHT as u32;
+
 /// A server that drains refuses streams until its GOAWAY has been seen.
 const MAX_ATTEMPTS: usize = 3;
 
@@ -102,8 +106,11 @@ async fn connect(dialler: &Dialler, root: &ApiRoot) -> Result<SendRequest<Bytes>
         |error: &dyn std::error::Error| CallError::NotDelivered(format!("cannot connect to {root}: {error}"));
     let stream = dialler.dial(root, "h2").await?;
 
-    let handshake =
-        h2::client::Builder::new().enable_push(false).max_header_list_size(MAX_BODY as u32).handshake(stream);
+    let handshake = h2::client::Builder::new()
+        .enable_push(false)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .max_header_list_size(MAX_BODY as u32)
+        .handshake(stream);
     let (sender, mut connection) = handshake.await.map_err(|error| failed(&error))?;
     // A listener that is closing can still complete the TCP handshake. Hearing from the server
     // first keeps a request from being lost there, where nobody could tell whether it was served.
