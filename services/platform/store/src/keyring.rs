@@ -156,7 +156,7 @@ fn aad(binding: &[u8]) -> Aad<Vec<u8>> {
 }
 
 /// XChaCha20-Poly1305 is ChaCha20-Poly1305 under a key that HChaCha20 makes of the nonce's first 16
-/// octets. AWS-LC has only the former, but is much faster than the `chacha20poly1305` crate.
+/// octets. AWS-LC has only ChaCha20-Poly1305, but is faster than the `chacha20poly1305` crate.
 fn cipher(key: &Secret<32>, Version(nonce): &Version) -> Result<(LessSafeKey, Nonce), Unspecified> {
     let [head @ .., a, b, c, d, e, f, g, h] = *nonce;
     let key = Secret::<32>::new(chacha20::hchacha::<chacha20::R20>(key.expose().into(), &head.into()).into());

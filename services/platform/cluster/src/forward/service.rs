@@ -114,6 +114,7 @@ async fn run(set: Arc<Set>, command: ForwardedCommand) -> ForwardedReply {
     let (id, trace) = (command.id, trace::from_fields(&command.trace));
     let outcome = match set.receive(command) {
         Some(receiving) => {
+            // A step takes its parent when it is made, so it must be made within the sender's trace.
             let step = async { trace::step(SpanKind::Server, "kedge.v1.Member/Forward", receiving).await };
             step.with_context(trace).await
         }

@@ -84,7 +84,7 @@ impl Redis {
         if let Some((_, link)) = links.iter().find(|(address, link)| address == primary && link.is_open()) {
             return link.clone();
         }
-        links.retain(|(address, link)| link.is_open() && self.shared.primaries.contains(address));
+        links.retain(|(_, link)| link.is_open());
         let link = Link::open(primary.clone(), self.shared.clone());
         links.push((primary.clone(), link.clone()));
         link

@@ -65,10 +65,6 @@ impl Primaries {
             .map(|index| Partition(last.0 + 1 + index as u8)))
     }
 
-    pub(super) fn contains(&self, address: &Arc<Address>) -> bool {
-        self.map.borrow().iter().flatten().any(|primary| primary == address)
-    }
-
     /// Ends once the node is the primary of no partition.
     pub(super) async fn deposed(&self, address: &Arc<Address>) {
         self.map.clone().wait_for(|map| !map.iter().flatten().any(|primary| primary == address)).await.ok();
