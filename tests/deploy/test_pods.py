@@ -50,6 +50,10 @@ class Pods(unittest.TestCase):
     def helm_test(self) -> str:
         return self.stack("run", "--rm", "-T", "kedge-helm-test")
 
+    def registered_ausfs(self) -> list[Json]:
+        discovery = f"http://{self.address('peers', 7780)}/nnrf-disc/v1/nf-instances"
+        return list(json.loads(curl(f"{discovery}?target-nf-type=AUSF&requester-nf-type=AMF"))["nfInstances"])
+
     def test_a_set_on_the_bundled_redis_runs_the_demo_through_a_failover(self) -> None:
         notified = {"notif_hosts": ["demo.test"]}
         values = {
@@ -81,14 +85,14 @@ class Pods(unittest.TestCase):
         with stack.up():
             self.wait_for_probes("kedge-1")
             eventually("helm test passes", self.helm_test)
+            eventually(
+                "all know the replicas", lambda: all(sentinel(n, "replicas").count("runid") == 2 for n in range(3))
+            )
             for pod, port in ("kedge-redis-0", "6379"), ("kedge-sentinel-0", "26379"):
                 self.assertIn(
                     "NOAUTH", stack("exec", "-T", pod, "sh", "-c", f"unset REDISCLI_AUTH; redis-cli -p {port} ping")
                 )
 
-            eventually(
-                "all know the replicas", lambda: all(sentinel(n, "replicas").count("runid") == 2 for n in range(3))
-            )
             # Stopped, it would lose its name, and Sentinel would wait for lookups as it does not in a cluster.
             stack("pause", "kedge-redis-0")
             eventually("a replica is promoted", lambda: "redis-0" not in sentinel(0, "get-master-addr-by-name"))
@@ -135,7 +139,7 @@ class Pods(unittest.TestCase):
                 self.assertRegex(links["5g-aka"]["href"], rf"^https://{name}-\d\.{name}-members\.{DOMAIN}:7777/")
             self.assertRaises(Failed, post, url, body, *anonymous)
 
-            discovery = f"http://{self.address('peers', 7780)}/nnrf-disc/v1/nf-instances"
-            found = curl(f"{discovery}?target-nf-type=AUSF&requester-nf-type=AMF")
-            profiles = json.loads(found)["nfInstances"]
-            self.assertEqual([{service["scheme"] for service in it["nfServices"]} for it in profiles], [{"https"}] * 3)
+            # A member is ready before the NRF has it.
+            eventually("every member is registered", lambda: len(self.registered_ausfs()) == 3)
+            schemes = {service["scheme"] for it in self.registered_ausfs() for service in it["nfServices"]}
+            self.assertEqual(schemes, {"https"})
