@@ -27,8 +27,9 @@ pub(crate) fn consider(aanf: &Aanf, turn: &mut Turn<Aanf>, has_expired: bool) {
         .key_age
         .zip(turn.context.anchor_key.as_ref())
         .is_some_and(|(age, key)| key.authenticated + age <= turn.now);
-    let is_under_way =
-        turn.context.refresh_requested.is_some_and(|last| turn.now < last + policy.min_interval);
+    // The request that was planned for this age is noted only once the UDM has answered.
+    let is_under_way = is_old && turn.jobs().any(|job| matches!(job, Job::Refresh(_)))
+        || turn.context.refresh_requested.is_some_and(|last| turn.now < last + policy.min_interval);
     if (is_old || has_expired && policy.expired_key) && !is_under_way {
         turn.context.refresh_requested = Some(turn.now);
         request_at(aanf, turn, turn.now);

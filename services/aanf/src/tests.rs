@@ -132,6 +132,19 @@ fn a_refresh_is_asked_for_at_the_keys_age_and_then_only_on_use_and_within_the_li
 }
 
 #[test]
+fn use_does_not_repeat_a_refresh_that_the_udm_has_yet_to_answer() {
+    let mut ue = configured(json!({ "afs": [{ "fqdn": "*" }], "refresh": { "key_age": "1h" } }));
+    let is_refresh = |job: &Job| matches!(job, Job::Refresh(_));
+    ue.ask(&register(1, None)).unwrap();
+    ue.wait(HOUR);
+    ue.work(|_| None);
+    expiry(&mut ue, 1, "af.0100000002").unwrap();
+    assert_eq!(done(&mut ue, is_refresh), 0);
+    ue.wait(Duration::from_secs(1));
+    assert_eq!(done(&mut ue, is_refresh), 1);
+}
+
+#[test]
 fn an_expired_key_is_refused_until_the_next_authentication_unless_policy_renews_it() {
     let mut ue = ue(json!([{ "fqdn": "*" }, { "fqdn": "lax", "expired_key": "renew" }]));
     ue.ask(&register(1, None)).unwrap();
