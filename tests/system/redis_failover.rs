@@ -54,10 +54,14 @@ async fn nothing_is_answered_from_a_write_that_no_replica_has() {
     for _ in 0..2 {
         assert_eq!(summary(&post(&member, RETRIEVE, retrieval.clone()).await), "500 SYSTEM_FAILURE");
     }
+    // Nor is a key denied, since another primary might have it by now.
+    let unknown = json!({ "afId": AF_ID, "aKId": key_info(2)["aKId"] });
+    assert_eq!(summary(&post(&member, RETRIEVE, unknown.clone()).await), "500 SYSTEM_FAILURE");
     assert!(member.process.log().contains("1 of the 2 required replicas"));
     redis.nodes[2].process.signal(Signal::CONT);
     eventually("the replica is back", async || {
         post(&member, RETRIEVE, retrieval.clone()).await.status.is_success().then_some(())
     })
     .await;
+    assert_eq!(summary(&post(&member, RETRIEVE, unknown).await), "403 K_AKMA_NOT_PRESENT");
 }

@@ -252,8 +252,18 @@ impl Store {
         Err(StoreError::unavailable("too many writes to one alias"))
     }
 
+    /// A record that is found vouches for itself. An absence has to be confirmed here, if replicas
+    /// must acknowledge: a primary that has been deposed unawares lacks the latest aliases.
     pub async fn resolve_alias(&self, kind: Kind, alias: Name) -> Result<Option<Name>, StoreError> {
-        let value = self.backend.get(Key { kind: kind.of_aliases(), name: alias }).await?;
+        let key = Key { kind: kind.of_aliases(), name: alias };
+        let mut value = self.backend.get(key).await?;
+        if value.is_none()
+            && self.awaits_replicas
+            && let Outcome::Conflict(current) =
+                self.backend.swap(Swap { key, expected: None, edit: Edit::Keep }).await?
+        {
+            value = current;
+        }
         value
             .map(|value| Name::from_slice(Version::split(&value)?.1).ok_or(StoreError::DoesNotOpen))
             .transpose()
