@@ -1,6 +1,10 @@
 //! Where a request goes: to which set, to which member, and by redirect or by forwarding.
 
-use std::collections::HashSet;
+use std::{
+    collections::HashSet,
+    sync::OnceLock,
+    time::{Duration, Instant},
+};
 
 use kedge_proto::{Sealed, member_client::MemberClient};
 use kedge_sbi::{Router, Uri};
@@ -130,6 +134,18 @@ async fn routes_that_point_at_each_other_end_in_an_error() {
     );
     let followed = af([&a]).fetch_key(&"rid7.a@example.org".parse().unwrap()).await;
     assert!(followed.unwrap_err().to_string().contains("no answer within 4 redirects"));
+}
+
+#[tokio::test]
+async fn the_sender_of_a_stale_redirect_is_given_time_to_notice() {
+    let (peer, first_asked) = (Peer::listening(), OnceLock::new());
+    let gone: Uri = format!("http://{}/", free_address().unwrap()).parse().unwrap();
+    peer.answer(move |_| {
+        let has_noticed = first_asked.get_or_init(Instant::now).elapsed() >= Duration::from_millis(80);
+        Some(if has_noticed { Response::no_content() } else { Response::redirect(&gone, None, false) })
+    });
+    let response = kedge_sbi::Client::default().send(&peer.root, &request(Method::GET, "/status")).await;
+    assert_eq!(response.unwrap().status, StatusCode::NO_CONTENT);
 }
 
 #[tokio::test]

@@ -4,7 +4,7 @@ mod connection;
 mod dial;
 mod http1;
 
-use std::{cell::RefCell, num::NonZeroUsize, sync::Arc};
+use std::{cell::RefCell, num::NonZeroUsize, sync::Arc, time::Duration};
 
 use lru::LruCache;
 use thread_local::ThreadLocal;
@@ -15,6 +15,7 @@ pub(crate) use self::dial::resolve;
 use crate::{ApiRoot, Cause, Problem, Request, Response, Uri};
 
 pub(crate) const MAX_REDIRECTS: usize = 4;
+const PAUSE_AFTER_STALE_REDIRECT: Duration = Duration::from_millis(50);
 const MAX_ORIGINS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
 /// Why a call brought no response.
@@ -87,8 +88,9 @@ impl Client {
         let mut uri = first.clone();
         for _ in 0..=MAX_REDIRECTS {
             let response = match self.exchange(&uri, request).await {
-                // The redirect was out of date; its sender will know better by now.
+                // The redirect was out of date; its sender will soon know better.
                 Err(error) if error.was_never_delivered() && uri != first => {
+                    tokio::time::sleep(PAUSE_AFTER_STALE_REDIRECT.min(request.deadline.remaining())).await;
                     uri = first.clone();
                     continue;
                 }
