@@ -49,13 +49,13 @@ impl Consumer {
         loop {
             let was_registered = offer.is_registered.load(Relaxed);
             let answer = if was_registered { self.heartbeat().await } else { self.register(offer).await };
-            offer.is_registered.store(answer.is_ok(), Relaxed);
             match answer {
                 Ok(profile) => {
                     timer =
                         profile.get("heartBeatTimer").and_then(Value::as_u64).unwrap_or(timer).clamp(1, 3600);
                     if !was_registered {
                         self.shared.tokens.wanted_by_nrf.store(habits::nrf_wants_tokens(&profile), Relaxed);
+                        offer.is_registered.store(true, Relaxed);
                         tracing::info!(role, heartbeat = timer, "registered with the NRF");
                     }
                     has_complained = false;
@@ -63,7 +63,7 @@ impl Consumer {
                     sleep(Duration::from_secs(timer) / 2).await;
                 }
                 // Whatever stopped a heartbeat, registering again cures it or shows it.
-                Err(_) if was_registered => {}
+                Err(_) if was_registered => offer.is_registered.store(false, Relaxed),
                 Err(problem) => {
                     if !std::mem::replace(&mut has_complained, true) {
                         tracing::warn!(
