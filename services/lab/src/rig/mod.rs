@@ -2,25 +2,19 @@
 
 mod certificates;
 mod member;
+mod ports;
 mod process;
 mod proxy;
 mod redis;
 
-use std::{
-    net::{Ipv4Addr, SocketAddr, TcpListener},
-    sync::{
-        Arc, LazyLock,
-        atomic::{AtomicU32, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::{net::TcpListener, sync::Arc, time::Duration};
 
-use anyhow::Context;
 use kedge_sbi::{ApiRoot, Deadline, Limits, Server, Service};
 
 pub use self::{
     certificates::{Authority, Credentials},
     member::{Member, Program, merge},
+    ports::free_address,
     process::{Process, Signal},
     proxy::{Fault, Proxy},
     redis::{Redis, RedisNode, Topology},
@@ -28,19 +22,6 @@ pub use self::{
 
 /// How long anything that should happen soon is waited for.
 const PATIENCE: Duration = Duration::from_secs(60);
-
-/// A loopback address that is free, and stays free while its process restarts: the port lies
-/// below those that the kernel gives to outgoing connections.
-pub fn free_address() -> anyhow::Result<SocketAddr> {
-    const PORTS: u32 = 20_000;
-    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| rand::random_range(0..PORTS).into());
-    let candidates = (0..PORTS).map(|_| {
-        SocketAddr::from((Ipv4Addr::LOCALHOST, 12_000 + (NEXT.fetch_add(1, Relaxed) % PORTS) as u16))
-    });
-    // Connecting, unlike binding, leaves no socket that a child being started could inherit.
-    let mut free = candidates.filter(|address| std::net::TcpStream::connect(address).is_err());
-    free.next().context("no port is free")
-}
 
 /// Serves a simulated peer on a free port.
 pub fn serve(service: Arc<dyn Service>) -> anyhow::Result<(Server, ApiRoot)> {
