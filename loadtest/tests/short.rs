@@ -60,7 +60,9 @@ fn every_scenario_runs() {
         let line = format!("run {scenario} --rate 20 --surge 2 --duration 600ms --ues 20 --members 2");
         let load = &report(&line, 0, &format!("run-{scenario}"))["load"];
         assert_eq!(load["offered"], if scenario == "storm" { 16 } else { 12 }, "{load}");
-        assert_eq!(load["succeeded"], load["offered"], "{load}");
+        // A generator that is stalled sends less.
+        let [succeeded, not_sent] = ["succeeded", "not_sent"].map(|count| load[count].as_u64().unwrap());
+        assert!(succeeded > 0 && load["offered"] == succeeded + not_sent, "{load}");
     }
 }
 

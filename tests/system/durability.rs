@@ -77,7 +77,8 @@ async fn the_udm_hears_of_a_result_and_its_removal_after_an_outage_and_a_crash()
 
 #[tokio::test]
 async fn a_store_that_is_down_gives_5xx_and_needs_no_restart_of_kedge() {
-    let (core, mut redis) = (Core::new(), Redis::start(Topology::Single).await.unwrap());
+    let (core, mut redis) =
+        (Core::new(), Redis::start_with(Topology::Single, "appendfsync always", "").await.unwrap());
     let member = core.member(json!({ "store": redis.store() })).await;
     let (amf, af, mut ue) = (amf([&member]), af([&member]), Ue::numbered(1));
     let registration = amf.authenticate(&mut ue).await.unwrap();

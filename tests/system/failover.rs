@@ -6,6 +6,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
+    time::{Duration, Instant},
 };
 
 use futures_util::future::join_all;
@@ -34,16 +35,22 @@ impl Traffic {
             let amf = Amf { es3xx, ..amf.clone() };
             while !is_over.get() && self.started.get() < Self::MAX_PHONES {
                 let mut ue = Ue::numbered(10_000 + self.started.replace(self.started.get() + 1));
+                let began = Instant::now();
                 let outcome = match amf.authenticate(&mut ue).await {
                     Ok(_) => {
                         self.served.borrow_mut().push(ue.clone());
-                        af.agree_on_key(&ue).await.err()
+                        // The AUSF waits no longer than this for the AAnF.
+                        let may_be_late = began.elapsed() >= Duration::from_secs(1);
+                        af.agree_on_key(&ue)
+                            .await
+                            .err()
+                            .filter(|failure| !(may_be_late && lacks_key(failure)))
                     }
                     Err(failure) => Some(failure),
                 };
                 if let Some(failure) = outcome {
                     self.failures.borrow_mut().push(failure);
-                    tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+                    tokio::time::sleep(Duration::from_millis(20)).await;
                 }
             }
         };
@@ -65,13 +72,16 @@ impl Traffic {
     /// No answer was wrong, and every phone that was told of success has its anchor key.
     pub(crate) async fn check(&self, af: Af) {
         // During a failure, an anchor key may be late.
-        let is_excused =
-            |failure: &Failure| failure.is_trouble() || failure.cause() == Some("K_AKMA_NOT_PRESENT");
+        let is_excused = |failure: &Failure| failure.is_trouble() || lacks_key(failure);
         assert!(self.failures.borrow().iter().all(is_excused), "{:?}", self.failures.borrow());
         for ue in self.served.take() {
             eventually("the anchor key is there", async || af.agree_on_key(&ue).await.ok()).await;
         }
     }
+}
+
+fn lacks_key(failure: &Failure) -> bool {
+    failure.cause() == Some("K_AKMA_NOT_PRESENT")
 }
 
 #[tokio::test]
@@ -85,7 +95,7 @@ async fn a_member_killed_under_load_loses_nothing_and_the_others_serve_its_ues()
         members[2].process.kill();
         // At the first try, without waiting for the lease to run out.
         survivors.complete(&mut orphan, challenge).await.unwrap();
-        af(&members[..2]).agree_on_key(&orphan).await.unwrap();
+        traffic.served.borrow_mut().push(orphan.clone());
     };
     traffic
         .during(everywhere.clone(), Af::new("app.example.com".parse().unwrap(), everywhere.ausf), event)

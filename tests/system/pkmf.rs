@@ -133,7 +133,9 @@ async fn in_a_set_requests_are_redirected_resynchronised_anywhere_and_outlive_th
     })
     .await;
     members[owner].process.kill();
-    relay(&members[(owner + 2) % 3]).connect(&mut remote).await.unwrap();
+    let survivor = &members[(owner + 2) % 3];
+    all_see(std::slice::from_ref(survivor), 1).await;
+    relay(survivor).connect(&mut remote).await.unwrap();
 }
 
 #[tokio::test]

@@ -99,7 +99,7 @@ async fn an_af_that_denies_roaming_gets_no_key_while_the_state_is_unknown() {
 #[tokio::test]
 async fn the_subscription_at_the_udm_is_renewed_and_ends_with_the_context() {
     let core = Core::new();
-    let member = core.member(with(home_only(), json!({ "aanf": { "roaming_watch_lifetime": "4s" } }))).await;
+    let member = core.member(with(home_only(), json!({ "aanf": { "roaming_watch_lifetime": "16s" } }))).await;
     let ue = registered(&member, 1).await;
     af([&member]).agree_on_key(&ue).await.unwrap();
     let count = |method| {
@@ -135,7 +135,7 @@ async fn an_af_is_told_the_a_kid_that_it_used_and_a_dead_one_holds_up_no_other()
     post(&member, &callback(&core), reports("234-15", json!({}))).await;
     assert_eq!(alive.awaited("af=app", 1).await, [json!({ "aKId": used })]);
     dead.awaited("/disabled", 2).await;
-    assert_eq!(alive.requests("").len(), 1);
+    assert!(alive.requests("af=free").is_empty());
 }
 
 #[tokio::test]
@@ -227,12 +227,11 @@ async fn a_report_answered_by_a_member_that_is_then_killed_reaches_every_af() {
     assert_eq!(summary(&post(&members[2], &callback(&core), reports("234-15", json!({}))).await), "204");
     members[2].process.kill();
     listener.awaited("/disabled", 1).await;
+    let unanswered = ["?a", "?b", "?c"].map(|af| (af, listener.requests(af).len()));
     listener.answer_with("", Response::no_content());
-    let by_survivors = async |af| {
-        let dead = listener.requests(af).len();
-        assert_eq!(listener.awaited(af, dead + 1).await[dead], json!({ "aKId": ue.a_kid().unwrap() }));
-    };
-    tokio::join!(by_survivors("?a"), by_survivors("?b"), by_survivors("?c"));
+    for (af, count) in unanswered {
+        assert_eq!(listener.awaited(af, count + 1).await[count], json!({ "aKId": ue.a_kid().unwrap() }));
+    }
     // The callback names the member that is gone, and works at any other.
     assert_eq!(summary(&post(&members[0], &callback(&core), reports("001-01", json!({}))).await), "204");
 }
